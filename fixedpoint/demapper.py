@@ -1,0 +1,106 @@
+"""The soft demapper: from a list of paths to extrinsic LLRs."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+from mimorx.design import Design
+from mimorx.design.keys import SCALE_FWL
+from mimorx.fixedpoint.narrow import Word, narrow, words
+from mimorx.fixedpoint.probe import Log
+from mimorx.lanes import LaneArray, inline, maximum, minimum, spread, where
+
+if TYPE_CHECKING:
+    from mimorx.fixedpoint.kbest import Tree
+
+_ABSENT = 1 << 24  # above any distance
+
+
+class _Words(NamedTuple):
+    prior: Word
+    posterior: Word
+    llr: Word
+
+
+class Scaling(NamedTuple):
+    f: _Words
+    scale: int
+    clip: int
+
+    @classmethod
+    def of(cls, design: Design) -> "Scaling":
+        scale = round(design.detector.scale * 2**SCALE_FWL)
+        return cls(
+            words(_Words, design.formats), scale, design.formats.llr.code(design.detector.clip)
+        )
+
+
+@inline
+def _path_bit(column: int, place: int, streams: int, symbol_bits: int) -> int:
+    """Where bit `place` of the symbol in a column lies in a path."""
+    return (streams - 1 - column) * symbol_bits + (place & 1) * (symbol_bits >> 1) + (place >> 1)
+
+
+@inline
+def to_path_order(natural: LaneArray, order: LaneArray, in_path_order: LaneArray) -> None:
+    streams = order.shape[0]
+    symbol_bits = natural.shape[0] // streams
+    for column in range(streams):
+        for place in range(symbol_bits):
+            value = natural[place]
+            for stream in range(1, streams):
+                value = where(order[column] == stream, natural[stream * symbol_bits + place], value)
+            in_path_order[_path_bit(column, place, streams, symbol_bits)] = value
+
+
+@inline
+def list_llrs(level: int, count: int, tree: "Tree", log: Log | None) -> None:
+    """Update `tree.posterior` for each bit that has both values among the level's children."""
+    f, labels = tree.f, tree.children.shape[1]
+    inherited = level * tree.axis_bits
+    for parent in range(count):
+        best = tree.children[parent, 0]
+        for label in range(1, labels):
+            best = minimum(best, tree.children[parent, label])
+        tree.best[parent] = best
+    for bit in range(inherited + tree.axis_bits):
+        zero = one = spread(_ABSENT, tree.best[0])
+        for parent in range(count):
+            if bit < inherited:
+                is_one = tree.parents[parent] & 1 << bit != 0
+                zero = where(is_one, zero, minimum(zero, tree.best[parent]))
+                one = where(is_one, minimum(one, tree.best[parent]), one)
+                continue
+            for label in range(labels):
+                if label >> bit - inherited & 1:
+                    one = minimum(one, tree.children[parent, label])
+                else:
+                    zero = minimum(zero, tree.children[parent, label])
+        has_both = maximum(zero, one) < _ABSENT
+        llr = narrow(where(has_both, one - zero, 0), f.distance.fwl, f.posterior, log)
+        tree.posterior[bit] = where(has_both, llr, tree.posterior[bit])
+
+
+@inline
+def demap(
+    count: int,
+    tree: "Tree",
+    order: LaneArray,
+    prior: LaneArray,
+    llr: LaneArray,
+    scaling: Scaling,
+    log: Log | None,
+) -> None:
+    """From the leaves and fallbacks in `tree` to scale·(posterior − prior), in natural order."""
+    f, streams = scaling.f, order.shape[0]
+    symbol_bits = 2 * tree.axis_bits
+    list_llrs(2 * streams - 1, count, tree, log)
+    fwl = max(f.posterior.fwl, f.prior.fwl)
+    for stream in range(streams):
+        for place in range(symbol_bits):
+            posterior = spread(0, tree.posterior[0])
+            for column in range(streams):
+                in_column = tree.posterior[_path_bit(column, place, streams, symbol_bits)]
+                posterior = where(order[column] == stream, in_column, posterior)
+            bit = stream * symbol_bits + place
+            gain = (posterior << fwl - f.posterior.fwl) - (prior[bit] << fwl - f.prior.fwl)
+            scaled = narrow(gain * scaling.scale, fwl + SCALE_FWL, f.llr, log)
+            llr[bit] = minimum(maximum(scaled, -scaling.clip), scaling.clip)

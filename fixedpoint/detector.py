@@ -1,0 +1,83 @@
+"""The K-Best detector as the loop sees it: sorted QR once, then search and demapper each pass."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mimorx.design import Design
+from mimorx.fixedpoint.demapper import Scaling, demap
+from mimorx.fixedpoint.kbest import Tree, search
+from mimorx.fixedpoint.probe import Log, Probe, watched
+from mimorx.fixedpoint.qrd import Triangle, sorted_qr
+from mimorx.lanes import LaneArray, kernel, map_frames
+
+
+class Leaves(NamedTuple):
+    """What the search hands to the demapper. Axes start with (frames, vectors)."""
+
+    distances: np.ndarray  # (…, parents, labels)
+    paths: np.ndarray  # (…, parents)
+    fallback: np.ndarray  # (…, bits), in path order
+
+
+class KBestDetector:
+    """Takes and returns codes."""
+
+    def __init__(self, design: Design, probe: Probe | None = None) -> None:
+        self.design, self.probe = design, probe
+        self.tree, self.scaling = Tree.allocate(design), Scaling.of(design)
+
+    def prepare(self, h: np.ndarray, y: np.ndarray, n0: np.ndarray) -> Triangle:
+        return sorted_qr(self.design, h, y, n0, self.probe)
+
+    def detect(self, context: Triangle, prior: np.ndarray) -> np.ndarray:
+        """Extrinsic LLRs (frames, vectors, bits a vector) from priors of the same shape."""
+        llr = np.empty(prior.shape, np.int16)
+        read = [*context, prior.astype(np.int16, copy=False)]
+        map_frames(watched(_detect, self.probe), self.tree, self.scaling, read=read, write=[llr])
+        return llr
+
+    def leaves(self, context: Triangle, prior: np.ndarray) -> Leaves:
+        """The list that `detect` demaps, for checking the two blocks apart."""
+        link, batch = self.design.link, prior.shape[:2]
+        parents = self.design.detector.parents(link, 2 * link.streams - 1)
+        shapes = [(parents, 1 << link.axis_bits), (parents,), (link.bits_per_vector,)]
+        leaves = Leaves(*(np.empty((*batch, *shape), np.int32) for shape in shapes))
+        map_frames(_list, self.tree, read=[*context, prior.astype(np.int16)], write=leaves)
+        return leaves
+
+
+@kernel
+def _detect(
+    r: LaneArray,
+    z: LaneArray,
+    order: LaneArray,
+    prior: LaneArray,
+    llr: LaneArray,
+    tree: Tree,
+    scaling: Scaling,
+    log: Log | None,
+) -> None:
+    for v in range(order.shape[0]):
+        count = search(r[v], z[v], order[v], prior[v], tree, log)
+        demap(count, tree, order[v], prior[v], llr[v], scaling, log)
+
+
+@kernel
+def _list(
+    r: LaneArray,
+    z: LaneArray,
+    order: LaneArray,
+    prior: LaneArray,
+    distances: LaneArray,
+    paths: LaneArray,
+    fallback: LaneArray,
+    tree: Tree,
+) -> None:
+    for v in range(order.shape[0]):
+        for parent in range(search(r[v], z[v], order[v], prior[v], tree, None)):
+            paths[v, parent] = tree.parents[parent]
+            for label in range(distances.shape[2]):
+                distances[v, parent, label] = tree.children[parent, label]
+        for bit in range(prior.shape[1]):
+            fallback[v, bit] = tree.posterior[bit]

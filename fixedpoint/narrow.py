@@ -1,0 +1,66 @@
+"""Putting values into formats. Everything else in the model is exact integer arithmetic."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mimorx.design.signals import Formats
+from mimorx.fixedpoint.probe import Log, Probe
+from mimorx.lanes import Lanes, inline, kernel, maximum, minimum
+
+
+class Word(NamedTuple):
+    """A named signal's format, as a kernel takes it at run time."""
+
+    signal: int
+    fwl: int
+    low: int
+    high: int
+
+
+def words(group: Any, formats: Formats) -> Any:
+    """Fill a named tuple whose fields are signal names."""
+    number = {name: index for index, name in enumerate(formats)}
+    return group(
+        *(Word(number[n], formats[n].fwl, formats[n].low, formats[n].high) for n in group._fields)
+    )
+
+
+@inline
+def narrow(value: Lanes, fwl: int, word: Word, log: Log | None) -> Lanes:
+    """Round a value with `fwl` fraction bits to the nearest code, ties upward, and saturate."""
+    gained, lost = max(word.fwl - fwl, 0), max(fwl - word.fwl, 0)
+    rounded = (value << gained) + (1 << lost >> 1) >> lost
+    observe(rounded, word, log)
+    return minimum(maximum(rounded, word.low), word.high)
+
+
+@inline
+def observe(code: Lanes, word: Word, log: Log | None) -> None:
+    """Note a signal's code before saturation. Without a log this compiles to nothing."""
+    if log is not None:
+        event = log.count[0]
+        if event < len(log.signals):
+            log.signals[event], log.codes[event] = word.signal, code
+        log.count[0] = event + 1
+
+
+def quantize(
+    values: np.ndarray, name: str, formats: Formats, probe: Probe | None = None
+) -> np.ndarray:
+    """Real input to codes, by the rule of `narrow`. Complex input gains a last axis of 2."""
+    values = np.require(values, np.result_type(values, np.float32), "CW")
+    if values.dtype.kind == "c":
+        values = values.view(values.real.dtype).reshape(*values.shape, 2)
+    format, codes = formats[name], np.empty(values.shape, np.int32)
+    if probe is not None:
+        _round(values.ravel(), 2.0**format.fwl, -(2**30), 2**30, codes.ravel())
+        probe.note(name, format, codes.reshape(len(codes), -1))
+    _round(values.ravel(), 2.0**format.fwl, format.low, format.high, codes.ravel())
+    return codes
+
+
+@kernel
+def _round(values: np.ndarray, scale: float, low: int, high: int, codes: np.ndarray) -> None:
+    for i in range(len(values)):
+        codes[i] = np.int32(np.floor(min(max(values[i] * scale + 0.5, low), high)))

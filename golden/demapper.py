@@ -1,0 +1,43 @@
+"""The soft demapper: max-log LLRs from a list of paths, El Chall (2015) (3.38)."""
+
+import numpy as np
+
+from mimorx.lanes import LaneArray, inline, maximum, minimum, spread, where
+
+
+@inline
+def list_llrs(
+    level: int,
+    count: int,
+    children: LaneArray,
+    parents: LaneArray,
+    best: LaneArray,
+    axis_bits: int,
+    llr: LaneArray,
+) -> None:
+    """L = min over paths with the bit 1 − min over paths with it 0, where the list has both."""
+    labels, inherited = children.shape[1], level * axis_bits
+    for parent in range(count):
+        best[parent] = children[parent, 0]
+        for label in range(1, labels):
+            best[parent] = minimum(best[parent], children[parent, label])
+    for bit in range(inherited + axis_bits):
+        zero = one = spread(np.inf, llr[bit])
+        if bit < inherited:  # siblings share this bit, so the best of them speaks for all
+            for parent in range(count):
+                is_one = parents[parent] >> bit & 1 == 1
+                zero = where(is_one, zero, minimum(zero, best[parent]))
+                one = where(is_one, minimum(one, best[parent]), one)
+        else:
+            for parent in range(count):
+                for label in range(labels):
+                    if label >> bit - inherited & 1:
+                        one = minimum(one, children[parent, label])
+                    else:
+                        zero = minimum(zero, children[parent, label])
+        llr[bit] = where(maximum(zero, one) < np.inf, one - zero, llr[bit])
+
+
+def extrinsic(posterior: np.ndarray, prior: np.ndarray, scale: float, clip: float) -> np.ndarray:
+    """LE = L − LA, scaled because a short list overstates it, and clipped."""
+    return np.clip(scale * (posterior - prior), -clip, clip)

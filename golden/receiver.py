@@ -1,0 +1,52 @@
+"""The outer loop: detector and decoder exchange extrinsic LLRs."""
+
+from typing import Any
+
+import numpy as np
+
+from mimorx.design import Design
+from mimorx.design.inputs import checked_frames
+from mimorx.design.kinds import implementation
+from mimorx.design.reception import Reception
+
+KNOWN_ZERO = 30.0  # the prior of a padding bit
+
+
+class Receiver:
+    """The floating-point receiver. It holds working memory, so give each thread its own."""
+
+    def __init__(self, design: Design) -> None:
+        self.design = design
+        self.detector = implementation("golden", "detector", design.detector.kind)(design)
+        self.decoder = implementation("golden", "code", design.code.kind)(design)
+
+    def receive(
+        self, h: Any, y: Any, n0: Any, mask: Any = None, *, keep_llrs: bool = False
+    ) -> Reception:
+        """Decode H (frames, vectors, rx, streams) and y (frames, vectors, rx).
+
+        `n0` is one value, one a frame or one a vector. `mask` is 1 where the scrambler inverts.
+        """
+        design, coded_bits = self.design, self.design.code.coded_bits
+        h, y, n0, mask = checked_frames(design, h, y, n0, mask)
+        result = Reception.empty(len(h), design.code.block)
+        running = np.arange(len(h))
+        signs = 1 - 2 * mask.reshape(len(h), -1).astype(np.float32)
+        context, state = self.detector.prepare(h, y, n0), self.decoder.start(len(h))
+        feedback = np.zeros((len(h), coded_bits), np.float32)
+        padding = ((0, 0), (0, signs.shape[1] - coded_bits))
+        for iterations in design.schedule.inner:
+            prior = signs * np.pad(feedback, padding, constant_values=KNOWN_ZERO)
+            llr = self.detector.detect(context, prior.reshape(-1, *mask.shape[1:]))
+            descrambled = (signs * llr.reshape(signs.shape))[:, :coded_bits]
+            bits, ok, feedback = self.decoder.decode(descrambled, state, iterations)
+            result.bits[running], result.ok[running] = bits, ok
+            result.passes[running] += 1
+            if keep_llrs:
+                result.llrs.append(llr)
+            if design.schedule.early_stop and ok.any():
+                if ok.all():
+                    break
+                running, signs, feedback = running[~ok], signs[~ok], feedback[~ok]
+                context, state = (type(t)(*(a[~ok] for a in t)) for t in (context, state))
+        return result

@@ -1,0 +1,72 @@
+"""From random bits to received vectors."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mimorx.design import Design
+from mimorx.golden import channel, crc, qam, scrambler, turbo_encoder
+from mimorx.tables import crc as crc_table
+
+
+@dataclass(frozen=True)
+class Frames:
+    """What was sent, and all that a receiver is given."""
+
+    bits: np.ndarray  # (frames, block), the CRC included
+    h: np.ndarray  # (frames, vectors, rx, streams)
+    y: np.ndarray  # (frames, vectors, rx)
+    n0: np.ndarray  # (frames, vectors)
+    mask: np.ndarray  # (frames, vectors, bits a vector): 1 where the scrambler inverts
+
+
+def add_crc(design: Design, payloads: np.ndarray) -> np.ndarray:
+    """Payload bits (frames, block − CRC length) to blocks (frames, block)."""
+    return np.hstack([payloads, crc.parity(payloads, design.code.crc)]).astype(np.uint8)
+
+
+def encode(design: Design, blocks: np.ndarray) -> np.ndarray:
+    """Blocks (frames, block) to rate-matched codewords (frames, coded bits)."""
+    return turbo_encoder.mother_words(blocks).take(design.code.selection, axis=1)
+
+
+def scrambling_mask(design: Design) -> np.ndarray:
+    """The mask of one frame, (vectors, bits a vector)."""
+    link = design.link
+    sequence = scrambler.gold_sequence(link.scrambling_seed, design.vectors * link.bits_per_vector)
+    return (sequence * np.uint8(link.scrambling)).reshape(design.vectors, -1)
+
+
+def vector_bits(design: Design, blocks: np.ndarray) -> np.ndarray:
+    """The bits on the air, (frames, vectors, bits a vector): interleaved, padded, scrambled."""
+    mask = scrambling_mask(design)
+    sent = encode(design, blocks).take(design.interleaver, axis=1)
+    padded = np.pad(sent, ((0, 0), (0, mask.size - design.code.coded_bits)))
+    return padded.reshape(len(blocks), *mask.shape) ^ mask
+
+
+def make_frames(
+    design: Design, ebn0_db: float, frames: int | Iterable[int], seed: int = 0
+) -> Frames:
+    """The first `frames` frames, or those with the given indices.
+
+    A frame's bits, channel and noise shape depend on (seed, index) alone.
+    """
+    link, n0 = design.link, design.n0(ebn0_db)
+    indices = list(range(frames) if isinstance(frames, int) else frames)
+    shape = (len(indices), design.vectors)
+    payloads = np.empty((len(indices), design.code.block - crc_table.length(design.code.crc)), "u1")
+    h = np.empty((*shape, link.rx, link.streams), np.complex64)
+    y = np.empty((*shape, link.rx), np.complex64)
+    for row, index in enumerate(indices):
+        generator = np.random.Generator(np.random.SFC64([seed, index]))
+        words = generator.bit_generator.random_raw(-(-payloads.shape[1] // 64))
+        payloads[row] = np.unpackbits(words.astype("<u8").view(np.uint8), count=payloads.shape[1])
+        channel.draw_gaussian(generator, y[row])
+        channel.draw_matrices(design.channel.kind, generator, h[row])
+    bits = add_crc(design, payloads)
+    y *= np.float32(np.sqrt(n0))
+    channel.add_signal(h, qam.modulate(vector_bits(design, bits), link.bits_per_symbol), y)
+    mask = np.tile(scrambling_mask(design), (len(indices), 1, 1))
+    return Frames(bits, h, y, np.full(shape, n0), mask)

@@ -1,0 +1,160 @@
+"""The design: every key resolved and checked, and what follows from them."""
+
+import functools
+import json
+import math
+import random
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from mimorx.cache import digest
+from mimorx.design.keys import checked, choice, refuse_unknown
+from mimorx.design.kinds import KINDS, implementation
+from mimorx.design.sections import Channel, Hardware, Link, Schedule
+from mimorx.design.signals import LOOP_FORMATS, LOOP_SIGNALS, Formats, Signal
+from mimorx.errors import InputError
+
+SECTIONS = ("link", "code", "detector", "schedule", "channel", "formats", "hardware")
+_ALTERNATIVES = {"code.rate": "code.coded_bits", "code.coded_bits": "code.rate"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design:
+    """One receiver and its link. Make one with `load_design`, and vary it with `replace`."""
+
+    link: Link
+    code: Any  # the dataclass of its kind, such as `design.turbo.Turbo`
+    detector: Any
+    schedule: Schedule
+    channel: Channel
+    formats: Formats
+    hardware: Hardware
+    name: str = field(compare=False)
+    #: The keys that the user wrote, by full name. The rest follow these when they change.
+    given: tuple[tuple[str, Any], ...] = field(compare=False, repr=False)
+
+    def replace(self, settings: Mapping[str, Any]) -> "Design":
+        """A copy with keys changed, as in `design.replace({"detector.k": 16})`."""
+        kept = {k: v for k, v in self.given if _ALTERNATIVES.get(k) not in settings}
+        for section in KINDS:
+            if f"{section}.kind" in settings:
+                kept = self._keys_for_kind(kept, section, settings[f"{section}.kind"])
+        return resolve(self.name, kept | dict(settings))
+
+    def _keys_for_kind(self, keys: dict[str, Any], section: str, kind: Any) -> dict[str, Any]:
+        """`keys` without those that only the section's present kind knows."""
+
+        def names(cls: Any) -> set[str]:
+            own = {f"{section}.{f.name}" for f in fields(cls)}
+            return own | {f"formats.{signal}" for signal in cls.signals}
+
+        foreign = names(getattr(self, section)) - names(_kind(section, kind))
+        return {name: value for name, value in keys.items() if name not in foreign}
+
+    @property
+    def signals(self) -> dict[str, Signal]:
+        return self.detector.signals | LOOP_SIGNALS | self.code.signals
+
+    @property
+    def vectors(self) -> int:
+        """Vectors in a frame; the last is padded with known zeros."""
+        return math.ceil(self.code.coded_bits / self.link.bits_per_vector)
+
+    @functools.cached_property
+    def interleaver(self) -> np.ndarray:
+        """The codeword index of each sent bit."""
+        if self.link.interleaver == "none":
+            return np.arange(self.code.coded_bits)
+        draw = random.Random(0).random  # the one stream that Python promises never to change
+        return np.argsort([draw() for _ in range(self.code.coded_bits)], kind="stable")
+
+    @functools.cached_property
+    def sent_bits(self) -> np.ndarray:
+        """The mother-word index of each sent bit: rate matching, then the interleaver."""
+        return self.code.selection[self.interleaver]
+
+    def n0(self, ebn0_db: float) -> float:
+        """N0 = 1/(R·Q·Eb/N0), with CRC bits counted as information: El Chall (2015), (3.45)."""
+        rate = self.code.block / self.code.coded_bits
+        return 1 / (rate * self.link.bits_per_symbol * 10 ** (ebn0_db / 10))
+
+    def settings(self) -> dict[str, Any]:
+        """Every key by full name, in plain types; `load_design` takes them back."""
+        keys: dict[str, Any] = {}
+        for title in SECTIONS:
+            section = getattr(self, title)
+            if title == "formats":
+                keys |= {f"formats.{name}": [f.iwl, f.fwl] for name, f in section.items()}
+                continue
+            keys |= {f"{title}.{f.name}": _plain(getattr(section, f.name)) for f in fields(section)}
+        del keys["code.rate" if self.code.rate is None else "code.coded_bits"]
+        return keys
+
+    def fingerprint(self, *, hardware: bool = True) -> str:
+        """A digest of the keys. Without `hardware`, designs that decode alike share it."""
+        keys = {k: v for k, v in self.settings().items() if hardware or "hardware." not in k}
+        return digest(json.dumps(keys, sort_keys=True))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Fraction):
+        return str(value)
+    return list(value) if isinstance(value, tuple) else value
+
+
+def _kind(section: str, kind: Any) -> Any:
+    return implementation("design", section, choice(*KINDS[section])(f"{section}.kind", kind))
+
+
+def resolve(name: str, given: Mapping[str, Any]) -> Design:
+    """Check keys given by full name, and fill in the others."""
+    given = {k: v.item() if isinstance(v, np.generic) else v for k, v in given.items()}
+    tables: dict[str, dict[str, Any]] = {title: {} for title in SECTIONS}
+    for full_name, value in given.items():
+        title, _, short_name = full_name.partition(".")
+        if title not in tables:
+            refuse_unknown(full_name, resolve(name, {}).settings())
+        if not short_name:
+            raise InputError(f"{title} is a section, not a key: write [{title}] above its keys")
+        tables[title][short_name] = value
+
+    link = Link.resolve(tables["link"])
+    code = _kind("code", tables["code"].get("kind", "turbo")).resolve(tables["code"], link)
+    kind = tables["detector"].get("kind", "map" if link.modulation == "bpsk" else "kbest")
+    detector = _kind("detector", kind).resolve(tables["detector"], link)
+    hardware = checked(Hardware, "hardware", tables["hardware"])
+    hardware.setdefault("cycles_per_vector", getattr(detector, "k", 8))
+    hardware.setdefault("cycles_per_matrix", hardware["cycles_per_vector"])
+    return Design(
+        link=link,
+        code=code,
+        detector=detector,
+        schedule=Schedule(**checked(Schedule, "schedule", tables["schedule"])),
+        channel=Channel(**checked(Channel, "channel", tables["channel"])),
+        formats=_resolve_formats(tables["formats"], link, detector, code),
+        hardware=Hardware(**hardware),
+        name=name,
+        given=tuple(given.items()),
+    )
+
+
+def _resolve_formats(given: Mapping[str, Any], link: Link, detector: Any, code: Any) -> Formats:
+    signals = detector.signals | LOOP_SIGNALS | code.signals
+    for name in given:
+        if name not in signals:
+            refuse_unknown(f"formats.{name}", (f"formats.{known}" for known in signals))
+
+    def formats_of(pairs: Mapping[str, Any]) -> Formats:
+        return Formats({n: s.format(n, pairs[n]) for n, s in signals.items() if n in pairs})
+
+    pairs = LOOP_FORMATS | dict(given)
+    for part in (detector, code):
+        pairs = part.default_formats(link, formats_of(pairs)) | pairs
+    formats = formats_of(pairs)
+    for part in (detector, code):
+        part.check(link, formats)
+    return formats

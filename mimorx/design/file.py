@@ -1,0 +1,96 @@
+"""Design files and presets: reading them, overriding keys, and writing them back."""
+
+import codecs
+import difflib
+import json
+import os
+import tomllib
+from collections.abc import Iterable, Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from mimorx.cache import PACKAGE
+from mimorx.design.design import SECTIONS, Design, resolve
+from mimorx.errors import InputError
+
+DEFAULT_PRESET = "lte-4x4"
+MAX_FILE_BYTES = 1 << 20
+_PRESETS = {path.stem: path for path in sorted((PACKAGE / "presets").glob("*.toml"))}
+
+
+def presets() -> dict[str, str]:
+    """Each preset's name and its one-line description."""
+    return {n: _read(path).partition("\n")[0].lstrip("# ") for n, path in sorted(_PRESETS.items())}
+
+
+def load_design(
+    source: str | os.PathLike[str] | None = None, settings: Mapping[str, Any] | None = None
+) -> Design:
+    """The design in a TOML file or a preset, with `settings` such as `{"detector.k": 16}`."""
+    source = DEFAULT_PRESET if source is None else source
+    path = _PRESETS.get(source, Path(source)) if isinstance(source, str) else Path(source)
+    if not path.exists():
+        nearest = difflib.get_close_matches(str(source), _PRESETS, n=1)
+        hint = f" (did you mean {nearest[0]}?)" if nearest else ""
+        raise InputError(
+            f"no design file or preset {source}{hint}; presets: {', '.join(presets())}"
+        )
+    try:
+        design = resolve(path.stem, _flatten(tomllib.loads(_read(path))))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{source} is not valid TOML: {error}") from None
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    return design.replace(settings) if settings else design
+
+
+def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
+    """Settings from `key=value` texts. A value is TOML, or else a bare string."""
+    settings = {}
+    for assignment in assignments:
+        name, equals, text = (part.strip() for part in assignment.partition("="))
+        if not (name and equals and text):
+            raise InputError(f"cannot set {assignment!r}: write key=value, as in detector.k=16")
+        try:
+            settings[name] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            settings[name] = text
+    return settings
+
+
+def design_text(design: Design) -> str:
+    """A commented design file with every key, which loads as the same design."""
+    docs = {f"formats.{name}": signal.doc for name, signal in design.signals.items()}
+    for title in set(SECTIONS) - {"formats"}:
+        docs |= {f"{title}.{f.name}": f.metadata["doc"] for f in fields(getattr(design, title))}
+    tables = {title: [f"[{title}]"] for title in SECTIONS}
+    for full_name, value in design.settings().items():
+        title, name = full_name.split(".")
+        text = repr(value) if isinstance(value, float) else json.dumps(value)
+        tables[title].append(f"{f'{name} = {text}':<25} # {docs[full_name]}")
+    return "\n\n".join("\n".join(lines) for lines in tables.values()) + "\n"
+
+
+def _read(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+        if len(data) > MAX_FILE_BYTES:
+            raise InputError("it is larger than 1 MiB, so not a design file")
+        is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        return data.decode("utf-16" if is_utf16 else "utf-8-sig")
+    except OSError as error:
+        raise InputError(f"cannot read it: {error.strerror}") from None
+    except UnicodeDecodeError as error:
+        raise InputError(f"byte {error.start} is not UTF-8; save the file as UTF-8") from None
+
+
+def _flatten(document: Mapping[str, Any]) -> dict[str, Any]:
+    keys = {}
+    for title, table in document.items():
+        if isinstance(table, dict):
+            keys |= {f"{title}.{name}": value for name, value in table.items()}
+        else:
+            keys[title] = table
+    return keys

@@ -1,0 +1,89 @@
+"""Declaring the keys of a design file, and checking what a user gave for them."""
+
+import difflib
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import MISSING, field, fields
+from typing import Any, NoReturn
+
+from mimorx.errors import InputError
+
+#: Takes a key's full name and the given value; returns the value in normal form, or refuses.
+Rule = Callable[[str, Any], Any]
+
+
+def key(rule: Rule, doc: str, default: Any = MISSING) -> Any:
+    """A dataclass field that is a key. One with no default gets it from the other keys."""
+    return field(default=default, metadata={"rule": rule, "doc": doc})
+
+
+def refuse(name: str, value: Any, legal: str) -> NoReturn:
+    raise InputError(f"{name} = {value!r:.60} is not allowed: {legal}")
+
+
+def refuse_unknown(name: str, known: Iterable[str]) -> NoReturn:
+    known = list(known)
+    nearest = difflib.get_close_matches(name.lower(), known, n=1, cutoff=0)
+    raise InputError(f"unknown key {name}: did you mean {nearest[0]}? Known: {', '.join(known)}")
+
+
+def whole(low: int, high: int) -> Rule:
+    def rule(name: str, value: Any) -> int:
+        if type(value) is not int or not low <= value <= high:
+            refuse(name, value, f"use a whole number from {low} to {high}")
+        return value
+
+    return rule
+
+
+def number(low: float, high: float) -> Rule:
+    def rule(name: str, value: Any) -> float:
+        if type(value) not in (int, float) or not low <= value <= high:
+            refuse(name, value, f"use a number from {low:g} to {high:g}")
+        return float(value)
+
+    return rule
+
+
+SCALE_FWL = 5
+
+
+def scale_factor(name: str, value: Any) -> float:
+    """A factor that hardware applies by shifts and adds, so all three layers use the same."""
+    steps = number(0.25, 1)(name, value) * 2**SCALE_FWL
+    if not steps.is_integer():
+        below, above = math.floor(steps) / 2**SCALE_FWL, math.ceil(steps) / 2**SCALE_FWL
+        refuse(name, value, f"use a multiple of 1/{2**SCALE_FWL}, such as {below} or {above}")
+    return float(value)
+
+
+def choice(*options: Any) -> Rule:
+    def plain(option: Any) -> str:
+        return "".join(c for c in str(option).lower() if c not in "-_ ")
+
+    def rule(name: str, value: Any) -> Any:
+        for option in options:
+            if str(value) == str(option) or (type(value) is type(option) is str
+                                             and plain(value) == plain(option)):  # fmt: skip
+                return option
+        refuse(name, value, f"use one of {', '.join(map(str, options))}")
+
+    return rule
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool):
+        refuse(name, value, "use true or false")
+    return value
+
+
+def checked(section: Any, title: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The given keys of one section, each passed through its rule."""
+    rules = {f"{title}.{f.name}": f.metadata["rule"] for f in fields(section)}
+    values = {}
+    for short_name, value in given.items():
+        name = f"{title}.{short_name}"
+        if name not in rules:
+            refuse_unknown(name, rules)
+        values[short_name] = rules[name](name, value)
+    return values

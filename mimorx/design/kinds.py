@@ -1,0 +1,38 @@
+"""The kinds of detector and code, and where each layer implements them."""
+
+import importlib
+from typing import Any
+
+from mimorx.errors import InputError
+
+#: For each section and kind: `module:Class` under each layer that has it. Imported on first use.
+KINDS = {
+    "detector": {
+        "kbest": {
+            "design": "kbest:KBest",
+            "golden": "detector:KBestDetector",
+            "fixedpoint": "detector:KBestDetector",
+            "hw": "detector:KBestDetector",
+        },
+        "map": {"design": "map:ExhaustiveMap", "golden": "map:MapDetector"},
+    },
+    "code": {
+        "turbo": {
+            "design": "turbo:Turbo",
+            "golden": "turbo:TurboDecoder",
+            "fixedpoint": "turbo:TurboDecoder",
+            "hw": "turbo.decoder:TurboDecoder",
+        },
+    },
+}
+_MODELS = {"golden": "float", "fixedpoint": "fixed", "hw": "rtl"}
+
+
+def implementation(layer: str, section: str, kind: str) -> Any:
+    """The class that implements `kind` in `layer`."""
+    layers = KINDS[section][kind]
+    if layer not in layers:
+        models = ", ".join(model for name, model in _MODELS.items() if name in layers)
+        raise InputError(f'{section}.kind = "{kind}" has no {_MODELS[layer]} model, only: {models}')
+    module, name = layers[layer].split(":")
+    return getattr(importlib.import_module(f"mimorx.{layer}.{module}"), name)

@@ -1,0 +1,80 @@
+"""The sections of a design that do not depend on the kind of detector or code."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+from mimorx.design.keys import checked, choice, flag, key, refuse, whole
+from mimorx.tables import qam
+
+MAX_PASSES = 15
+MAX_ITERATIONS = 32
+
+
+@dataclass(frozen=True, kw_only=True)
+class Link:
+    tx: int = key(whole(1, 4), "transmit antennas, 1 to 4")
+    streams: int = key(whole(1, 4), "spatial streams, one an antenna; defaults to tx")
+    rx: int = key(whole(1, 8), "receive antennas, from the number of streams to 8")
+    modulation: str = key(
+        choice(*qam.BITS_PER_SYMBOL), "qpsk, 16qam, 64qam; bpsk for code studies in float", "16qam"
+    )
+    interleaver: str = key(
+        choice("none", "random"), "channel interleaver after the rate matcher: none, random", "none"
+    )
+    scrambling: bool = key(flag, "scramble with LTE's Gold sequence", True)
+    scrambling_seed: int = key(whole(0, 2**31 - 1), "the sequence's c_init", 1)
+
+    @classmethod
+    def resolve(cls, given: Mapping[str, Any]) -> Self:
+        keys = checked(cls, "link", given)
+        tx = keys.setdefault("tx", 4)
+        streams = keys.setdefault("streams", tx)
+        rx = keys.setdefault("rx", tx)
+        if streams > tx:
+            refuse("link.streams", streams, f"{tx} transmit antennas carry 1 to {tx} streams")
+        if rx < streams:
+            refuse("link.rx", rx, f"{streams} streams need {streams} to 8 receive antennas")
+        return cls(**keys)
+
+    @property
+    def bits_per_symbol(self) -> int:
+        return qam.BITS_PER_SYMBOL[self.modulation]
+
+    @property
+    def axis_bits(self) -> int:
+        return self.bits_per_symbol // 2
+
+    @property
+    def bits_per_vector(self) -> int:
+        return self.streams * self.bits_per_symbol
+
+
+def _iteration_list(name: str, value: Any) -> tuple[int, ...]:
+    if not isinstance(value, list | tuple) or not 1 <= len(value) <= MAX_PASSES:
+        refuse(name, value, f"use a list of 1 to {MAX_PASSES} iteration counts, such as [2, 2]")
+    return tuple(whole(1, MAX_ITERATIONS)(f"{name}[{i}]", n) for i, n in enumerate(value))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Schedule:
+    inner: tuple[int, ...] = key(
+        _iteration_list, "decoder iterations after each detector pass", (2, 2, 2, 2)
+    )
+    early_stop: bool = key(flag, "stop after the first iteration that ends with a good CRC", True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Channel:
+    kind: str = key(
+        choice("rayleigh", "awgn"), "rayleigh: a new matrix for every vector; awgn", "rayleigh"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hardware:
+    cycles_per_vector: int = key(whole(1, 512), "clock cycles a vector in the search; default K")
+    cycles_per_matrix: int = key(
+        whole(1, 512), "clock cycles a matrix in the QR; default cycles_per_vector"
+    )
+    frames_in_flight: int = key(whole(1, 16), "frames that the receiver holds at once", 4)

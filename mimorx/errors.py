@@ -1,0 +1,17 @@
+"""The errors that a user is meant to read: each names the cause and the cure."""
+
+
+class MimorxError(Exception):
+    """Base of every error that mimorx raises on purpose."""
+
+
+class InputError(MimorxError, ValueError):
+    """A design, file, array or option cannot be used. The command line exits with 2."""
+
+
+class ToolError(MimorxError):
+    """An outside program or package is missing or broke. The command line exits with 2."""
+
+
+class CheckFailed(MimorxError):
+    """The work ran and its result is bad: a mismatch, a missed clock. The exit code is 1."""

@@ -1,0 +1,50 @@
+"""Scalar-looking kernels that run sixteen frames side by side.
+
+In a `@kernel`, a `Lanes` value holds one number for each of `WIDTH` frames and lives in the
+processor's vector registers. Operators act on every lane, plain numbers are spread over all of
+them, and `where` stands in for `if`. A `LaneArray` is an array of such values, and `map_frames`
+carries NumPy arrays in and out. There is no receiver arithmetic here.
+"""
+
+from mimorx.lanes.arrays import LaneArray, gather, map_frames
+from mimorx.lanes.compiler import inline, kernel
+from mimorx.lanes.values import (
+    WIDTH,
+    Lanes,
+    everywhere,
+    exp,
+    lane,
+    log,
+    lookup,
+    maximum,
+    minimum,
+    spread,
+    sqrt,
+    to_float64,
+    to_int32,
+    to_int64,
+    where,
+)
+
+__all__ = [
+    "WIDTH",
+    "LaneArray",
+    "Lanes",
+    "everywhere",
+    "exp",
+    "gather",
+    "inline",
+    "kernel",
+    "lane",
+    "log",
+    "lookup",
+    "map_frames",
+    "maximum",
+    "minimum",
+    "spread",
+    "sqrt",
+    "to_float64",
+    "to_int32",
+    "to_int64",
+    "where",
+]

@@ -1,0 +1,27 @@
+"""Compiling with numba, under a cache that notices edits to any source file."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+from mimorx.cache import cache_folder, source_digest
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function that Python calls."""
+    # numba watches only the kernel's own file, so each state of the sources gets its own folder.
+    usual = numba.config.CACHE_DIR
+    sources = source_digest("golden", "fixedpoint", "lanes", "tables")
+    numba.config.CACHE_DIR = str(cache_folder("kernels", sources))
+    try:
+        return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    finally:
+        numba.config.CACHE_DIR = usual
+
+
+def inline(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function that only kernels call."""
+    return numba.njit(
+        forceinline=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True
+    )(function)

@@ -1,0 +1,228 @@
+"""The `Lanes` type: numba's view of an LLVM vector, and its operations."""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+WIDTH = 16
+#: Exists inside compiled code only. Integer lanes wrap, like a register of their size.
+Lanes: TypeAlias = Any
+INDEX = ir.IntType(32)
+
+
+class LanesType(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        self.is_float = isinstance(dtype, types.Float)
+        super().__init__(f"Lanes({dtype})")
+
+
+MASK = LanesType(types.boolean)
+
+
+@register_model(LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: LanesType) -> None:
+        element = manager.lookup(lanes.dtype).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, WIDTH))
+
+
+def convert(context: Any, builder: Any, value: Any, source: Any, target: LanesType) -> Any:
+    """Emit `value`, a number or lanes of any type, as lanes of the `target` type."""
+    vector = context.get_value_type(target)
+    if source == target:
+        return value
+    if not isinstance(source, LanesType):
+        number = context.cast(builder, value, source, target.dtype)
+        first = builder.insert_element(vector(ir.Undefined), number, INDEX(0))
+        return builder.shuffle_vector(first, first, ir.VectorType(INDEX, WIDTH)(None))
+    if source == MASK:
+        return (builder.uitofp if target.is_float else builder.zext)(value, vector)
+    if source.is_float != target.is_float:
+        return (builder.sitofp if target.is_float else builder.fptosi)(value, vector)
+    if source.dtype.bitwidth > target.dtype.bitwidth:
+        return (builder.fptrunc if target.is_float else builder.trunc)(value, vector)
+    if target.is_float:
+        return builder.fpext(value, vector)
+    return (builder.sext if source.dtype.signed else builder.zext)(value, vector)
+
+
+def from_numbers(builder: Any, numbers: list[Any]) -> Any:
+    vector = ir.VectorType(numbers[0].type, WIDTH)(ir.Undefined)
+    for index, number in enumerate(numbers):
+        vector = builder.insert_element(vector, number, INDEX(index))
+    return vector
+
+
+def _common(*operands: Any) -> LanesType | None:
+    """The one lane type among the operands. Mixing two is an error, never a silent cast."""
+    kinds = {operand for operand in operands if isinstance(operand, LanesType)}
+    return kinds.pop() if len(kinds) == 1 else None
+
+
+def _define(function: Any, emit: Callable[..., Any], result: LanesType | None = None) -> None:
+    """Teach numba a function of two operands: `emit(builder, is_float, a, b)`."""
+
+    @type_callable(function)
+    def _type(context: Any) -> Any:
+        return lambda a, b: _common(a, b) and (result or _common(a, b))
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = _common(*signature.args)
+        assert kind is not None
+        pairs = zip(values, signature.args, strict=True)
+        return emit(builder, kind.is_float, *(convert(context, builder, *p, kind) for p in pairs))
+
+    for pair in [(LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType)]:
+        lower_builtin(function, *pair)(lower)
+
+
+def _instruction(on_integers: str, on_floats: str = "") -> Callable[..., Any]:
+    return lambda builder, is_float, a, b: getattr(builder, on_floats if is_float else on_integers)(
+        a, b
+    )
+
+
+def _comparison(symbol: str) -> Callable[..., Any]:
+    return lambda builder, is_float, a, b: (
+        builder.fcmp_ordered if is_float else builder.icmp_signed
+    )(symbol, a, b)
+
+
+def _extreme(symbol: str) -> Callable[..., Any]:
+    return lambda builder, is_float, a, b: builder.select(
+        _comparison(symbol)(builder, is_float, a, b), a, b
+    )
+
+
+def minimum(a: Lanes, b: Lanes) -> Lanes:
+    """The smaller of two values, lane by lane."""
+    raise TypeError("lanes exist in compiled code only")
+
+
+def maximum(a: Lanes, b: Lanes) -> Lanes:
+    """The larger of two values, lane by lane."""
+    raise TypeError("lanes exist in compiled code only")
+
+
+_define(minimum, _extreme("<"))
+_define(maximum, _extreme(">"))
+for _name, _instructions in {
+    "add": ("add", "fadd"),
+    "sub": ("sub", "fsub"),
+    "mul": ("mul", "fmul"),
+    "truediv": ("", "fdiv"),
+    "lshift": ("shl",),
+    "rshift": ("ashr",),
+    "and": ("and_",),
+    "or": ("or_",),
+    "xor": ("xor",),
+}.items():
+    for _form in (f"__{_name}__", f"__i{_name}__"):
+        _define(getattr(operator, _form), _instruction(*_instructions))
+for _name, _symbol in {
+    "lt": "<",
+    "le": "<=",
+    "gt": ">",
+    "ge": ">=",
+    "eq": "==",
+    "ne": "!=",
+}.items():
+    _define(getattr(operator, _name), _comparison(_symbol), MASK)
+
+
+def _negate(builder: Any, is_float: bool, a: Any) -> Any:
+    return (builder.fsub if is_float else builder.sub)(a.type(None), a)
+
+
+def _magnitude(builder: Any, is_float: bool, a: Any) -> Any:
+    return _extreme(">")(builder, is_float, a, _negate(builder, is_float, a))
+
+
+def _define_unary(function: Any, emit: Callable[..., Any]) -> None:
+    type_callable(function)(lambda context: lambda a: _common(a))
+    lower_builtin(function, LanesType)(
+        lambda context, builder, sig, values: emit(builder, sig.args[0].is_float, values[0])
+    )
+
+
+_define_unary(operator.neg, _negate)
+_define_unary(abs, _magnitude)
+
+
+@intrinsic
+def where(typing: Any, mask: Any, if_true: Any, if_false: Any) -> Any:
+    """`if_true` in the lanes where `mask` holds, `if_false` in the others."""
+    kind = _common(if_true, if_false)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        a, b = (convert(context, builder, values[i], signature.args[i], kind) for i in (1, 2))
+        return builder.select(values[0], a, b)
+
+    return (kind(mask, if_true, if_false), emit) if kind and mask == MASK else None
+
+
+@intrinsic
+def everywhere(typing: Any, mask: Any) -> Any:
+    """Whether `mask` holds in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        word = ir.IntType(WIDTH)
+        return builder.icmp_signed("==", builder.bitcast(values[0], word), word(-1))
+
+    return types.boolean(MASK), emit
+
+
+@intrinsic
+def spread(typing: Any, number: Any, like: Any) -> Any:
+    """`number` in every lane, with the type of the lanes `like`."""
+    return like(number, like), lambda c, b, sig, values: convert(c, b, values[0], number, like)
+
+
+@intrinsic
+def lane(typing: Any, value: Any, index: Any) -> Any:
+    """The number in one lane."""
+    return value.dtype(value, types.intp), lambda c, b, sig, values: b.extract_element(*values)
+
+
+@intrinsic
+def lookup(typing: Any, table: Any, index: Any) -> Any:
+    """Lane `index` of `table`, for each lane's own index: a 16-entry table in one instruction."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        places = [builder.extract_element(values[1], INDEX(i)) for i in range(WIDTH)]
+        return from_numbers(builder, [builder.extract_element(values[0], p) for p in places])
+
+    return table(table, index), emit
+
+
+def _cast(dtype: Any) -> Any:
+    target = LanesType(dtype)
+
+    def cast(typing: Any, value: Any) -> Any:
+        return target(value), lambda c, b, sig, values: convert(c, b, values[0], value, target)
+
+    return intrinsic(cast)
+
+
+def _math(name: str) -> Any:
+    def apply(typing: Any, value: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            shape = ir.FunctionType(values[0].type, [values[0].type])
+            symbol = f"llvm.{name}.v{WIDTH}f{value.dtype.bitwidth}"
+            return builder.call(
+                cgutils.get_or_insert_function(builder.module, shape, symbol), values
+            )
+
+        return value(value), emit
+
+    return intrinsic(apply)
+
+
+to_int32, to_int64, to_float64 = _cast(types.int32), _cast(types.int64), _cast(types.float64)
+exp, log, sqrt = _math("exp"), _math("log"), _math("sqrt")

@@ -1,0 +1,1 @@
+"""What the standards define, shared by the three implementations."""
