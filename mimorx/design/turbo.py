@@ -60,7 +60,7 @@ class Turbo:
     )
     scale: float = key(scale_factor, "factor on the extrinsic LLRs of scaled-max-log", 0.75)
     engines: int = key(choice(1, 2, 4, 8), "1, 2, 4 or 8; as many run as get a whole window", 4)
-    window: int = key(_window, "trellis steps of a backward run; 0: one engine, no windows", 32)
+    window: int = key(_window, "trellis steps of a backward run; 0: one engine, no windows", 96)
 
     signals: ClassVar[dict[str, Signal]] = {
         "extrinsic": Signal(Sign.SYMMETRIC, "LLR that the two constituent decoders exchange"),
