@@ -1,0 +1,38 @@
+# Every target does its own set-up: the package goes into .venv, simulators into .tools.
+PYTHON ?= python3
+DESIGN ?= lte-4x4
+OUTPUT ?= build/run
+BIN := $(CURDIR)/.venv/bin
+export PATH := $(BIN):$(CURDIR)/.tools/bin:$(PATH)
+
+.PHONY: run test lint figures setup simulators clean
+
+run: setup
+	"$(BIN)/mimorx" run "$(DESIGN)" -o "$(OUTPUT)"
+
+test: setup
+	"$(BIN)/pytest" -n auto --maxprocesses 8 --dist worksteal $(PYTEST_ARGS)
+
+lint: .venv/.installed
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/ruff" check .
+	"$(BIN)/mypy"
+	"$(BIN)/lint-imports"
+
+figures: setup
+	"$(BIN)/python" benchmarks/figures.py
+
+setup: .venv/.installed simulators
+
+simulators:
+	@sh scripts/simulators.sh
+
+.venv/.installed: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "mimorx needs Python 3.11 or newer; name one, as in: make PYTHON=python3.12"; exit 2; }
+	test -x .venv/bin/pip || $(PYTHON) -m venv .venv
+	"$(BIN)/python" -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	touch $@
+
+clean:
+	rm -rf build dist
