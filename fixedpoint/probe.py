@@ -8,7 +8,7 @@ import numpy as np
 
 from mimorx.design import Design
 from mimorx.design.keys import refuse_unknown
-from mimorx.formats import Format
+from mimorx.formats import Format, Sign
 from mimorx.lanes import LaneArray
 
 MAX_BITS = 64
@@ -35,7 +35,7 @@ class Probe:
         for name in self._traces:
             if name not in design.formats:
                 refuse_unknown(name, design.formats)
-        #: For each signal, entry n counts the codes whose magnitude took n bits before saturation.
+        #: For each signal, entry n counts the codes that took n bits, sign aside, before saturation.
         self.magnitudes: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(MAX_BITS, np.int64))
         self.saturations: dict[str, int] = defaultdict(int)
         self._log = Log.allocate(1 << 16)
@@ -52,7 +52,8 @@ class Probe:
 
     def note(self, name: str, format: Format, codes: np.ndarray) -> None:
         """Take in unsaturated codes, one row a frame."""
-        lengths = np.frexp(codes.astype(np.float64))[1]
+        # Two's complement holds −2ⁿ in as few bits as 2ⁿ − 1.
+        lengths = np.frexp(np.maximum(codes, ~codes) if format.sign is Sign.SIGNED else codes)[1]
         self.magnitudes[name] += np.bincount(lengths.ravel(), minlength=MAX_BITS)
         self.saturations[name] += int(
             np.count_nonzero((codes < format.low) | (codes > format.high))
