@@ -1,0 +1,122 @@
+"""`mimorx ber`: error rates of the models on common frames."""
+
+import math
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mimorx.cli import common
+from mimorx.errors import InputError
+
+if TYPE_CHECKING:
+    from mimorx.study import Point, Sweep, Threshold
+
+_MAX_STEPS = 1000
+
+
+def command(
+    ebn0: Annotated[
+        str,
+        typer.Option(metavar="A:B:STEP|X,Y", help="Eb/N0 in dB: a range, B included, or a list."),
+    ],
+    design: common.DesignArgument = None,
+    models: Annotated[
+        str, typer.Option(metavar="M,M", help="Any of float, fixed and rtl.")
+    ] = "float,fixed",
+    frames: Annotated[int, typer.Option(metavar="MAX", help="Most frames at a point.")] = 10_000,
+    errors: Annotated[
+        int,
+        typer.Option(metavar="N", help="End a point at N frame errors; 0 runs all --frames."),
+    ] = 100,
+    target_ber: Annotated[
+        float | None, typer.Option(metavar="BER", help="Find the Eb/N0 that gives this BER.")
+    ] = None,
+    seed: common.SeedOption = 0,
+    jobs: Annotated[
+        int | None, typer.Option(metavar="J", help="Cores to use; all if left out.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    ] = None,
+    output: common.OptionalOutputOption = None,
+    assignments: common.SetOption = None,
+    as_json: common.JsonOption = False,
+) -> None:
+    """Measure error rates. With -o, write a CSV and a plot, and resume an interrupted sweep."""
+    chosen, grid = common.chosen_design(design, assignments), parse_ebn0(ebn0)
+    from mimorx.study import error_rates
+
+    with common.progress_bar("Counting errors") as progress:
+        sweep = error_rates(
+            chosen,
+            grid,
+            models=[name.strip().lower() for name in models.split(",") if name.strip()],
+            frames=frames,
+            errors=errors,
+            seed=seed,
+            target_ber=target_ber,
+            jobs=jobs,
+            scheduler=scheduler,
+            folder=output,
+            progress=progress,
+        )
+    if as_json:
+        common.print_json(sweep.as_dict())
+    else:
+        print_sweep(sweep)
+    if output:
+        common.note(f"Wrote ber.csv, ber.json, ber.png and ber.svg in {output}")
+
+
+def parse_ebn0(text: str) -> list[float]:
+    """Numbers and `A:B:STEP` ranges, with commas between them."""
+    values = []
+    for part in text.split(","):
+        try:
+            numbers = [float(number) for number in part.split(":")]
+        except ValueError:
+            numbers = []
+        if len(numbers) not in (1, 3) or not all(map(math.isfinite, numbers)):
+            raise InputError(f"cannot read --ebn0 {text}: write 1:2:0.25 or 1,1.5,2")
+        if len(numbers) == 1:
+            values += numbers
+            continue
+        first, last, step = numbers
+        steps = (last - first) / step + 1e-9 if step else -1
+        if not 0 <= steps < _MAX_STEPS:
+            legal = f"the step must lead from A to B in fewer than {_MAX_STEPS} steps"
+            raise InputError(f"cannot use --ebn0 {part}: {legal}")
+        values += [first + index * step for index in range(int(steps) + 1)]
+    return values
+
+
+def print_sweep(sweep: "Sweep") -> None:
+    counts = ["model", "Eb/N0", "frames", "frame errors", "bit errors"]
+    columns = [*counts, "FER", "95% interval", "BER", "95% interval", "seconds"]
+    common.print_table(columns, map(_row, sweep.points))
+    if loss := sweep.loss:
+        interval = f"95% interval {loss.low:.3f} to {loss.high:.3f}"
+        print(f"\nFixed-point loss at FER {loss.fer:g}: {loss.db:.3f} dB ({interval})")
+    elif "float" in sweep.models and len(sweep.models) > 1:
+        print("\nFixed-point loss: not known; it takes points with errors either side of FER 0.01")
+    for threshold in sweep.thresholds:
+        print(f"{threshold.model} reaches BER {threshold.target_ber:g} {_place(threshold)}")
+
+
+def _row(point: "Point") -> list[object]:
+    def rate(value: float, low: float, high: float) -> list[str]:
+        return [f"{value:.2e}", f"{low:.1e}..{high:.1e}"] if value else ["0", f"<{high:.1e}"]
+
+    return [
+        *(point.model, f"{point.ebn0_db:g}", point.frames, point.frame_errors, point.bit_errors),
+        *rate(point.fer, point.fer_low, point.fer_high),
+        *rate(point.ber, point.ber_low, point.ber_high),
+        f"{point.seconds:.1f}",
+    ]
+
+
+def _place(threshold: "Threshold") -> str:
+    low, high = ("?" if x is None else f"{x:.3f}" for x in (threshold.low, threshold.high))
+    if threshold.ebn0_db is None:
+        return f"between {low} and {high} dB; to find where, widen --ebn0 or raise --frames"
+    return f"at {threshold.ebn0_db:.3f} dB (95% interval {low} to {high})"

@@ -1,0 +1,145 @@
+"""The results of a sweep: points, and what is read off the curves through them."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from mimorx.design import Design
+from mimorx.study.rates.intervals import Z, ber_interval, fer_interval
+from mimorx.study.rates.tally import Tally
+
+FORMAT_VERSION = 1
+LOSS_FER = 0.01
+
+
+@dataclass(frozen=True)
+class Point:
+    """One model at one Eb/N0. Each `low` and `high` bound a 95% interval."""
+
+    model: str
+    ebn0_db: float
+    frames: int
+    frame_errors: int
+    bit_errors: int
+    ber: float
+    ber_low: float
+    ber_high: float
+    fer: float
+    fer_low: float
+    fer_high: float
+    seconds: float  # this point's share of the time on the clock
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """Where a model's BER falls through the target. None is beyond what the points show."""
+
+    model: str
+    target_ber: float
+    ebn0_db: float | None
+    low: float | None
+    high: float | None
+
+
+@dataclass(frozen=True)
+class Loss:
+    """How much more Eb/N0 `model` needs than the float model to reach the frame error rate."""
+
+    model: str
+    fer: float
+    db: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Sweep:
+    design: Design
+    seed: int
+    points: tuple[Point, ...]  # by model, then by rising Eb/N0
+    loss: Loss | None  # None unless the float curve and an integer one both cross the level
+    thresholds: tuple[Threshold, ...]
+
+    @property
+    def models(self) -> list[str]:
+        return list(dict.fromkeys(point.model for point in self.points))
+
+    def curve(self, model: str) -> list[Point]:
+        return [point for point in self.points if point.model == model]
+
+    def as_dict(self) -> dict[str, Any]:
+        """Plain types, as `mimorx ber --json` prints them."""
+        return {
+            "format_version": FORMAT_VERSION,
+            "design": self.design.name,
+            "fingerprint": self.design.fingerprint(),
+            "seed": self.seed,
+            "points": [asdict(point) for point in self.points],
+            "loss_db": self.loss.db if self.loss else None,
+            "loss": asdict(self.loss) if self.loss else None,
+            "thresholds": [asdict(threshold) for threshold in self.thresholds],
+        }
+
+
+def point_of(model: str, ebn0_db: float, tally: Tally, block: int) -> Point:
+    frames, errors, bit_errors = tally.frames, len(tally.failed), sum(tally.bit_errors)
+    ber = (bit_errors / (frames * block), *ber_interval(tally.bit_errors, frames, block))
+    fer = (errors / frames, *fer_interval(errors, frames))
+    return Point(model, ebn0_db, frames, errors, bit_errors, *ber, *fer, tally.seconds)
+
+
+def bracket(rates: Sequence[float], level: float) -> int | None:
+    """The last place where the rate is above `level`, if another follows."""
+    last = max((i for i, rate in enumerate(rates) if rate > level), default=len(rates))
+    return last if last + 1 < len(rates) else None
+
+
+def _crossing(ebn0_db: Sequence[float], rates: Sequence[float], level: float) -> float | None:
+    """Interpolate the logarithm of the rate. A fall to zero is taken to happen at once."""
+    i = bracket(rates, level)
+    if i is None:
+        return None
+    part = math.log(rates[i] / level) / math.log(rates[i] / rates[i + 1]) if rates[i + 1] else 0
+    return ebn0_db[i] + part * (ebn0_db[i + 1] - ebn0_db[i])
+
+
+def threshold_of(curve: Sequence[Point], target: float) -> Threshold:
+    """The interval runs between the crossings of the points' lower and upper bounds."""
+    ebn0_db, rates = [p.ebn0_db for p in curve], [p.ber for p in curve]
+    i = bracket(rates, target)
+    estimate = _crossing(ebn0_db, rates, target) if i is not None and rates[i + 1] else None
+    lows = [p.ber_low for p in curve]
+    low = ebn0_db[-1] if lows[-1] > target else _crossing(ebn0_db, lows, target)
+    # The true rate only falls, so a point's upper bound also holds for the points after it.
+    start = max((n for n, rate in enumerate(rates) if rate > target), default=0)
+    highs = [min(p.ber_high for p in curve[start : n + 1]) for n in range(start, len(curve))]
+    high = ebn0_db[start] if highs[0] <= target else _crossing(ebn0_db[start:], highs, target)
+    return Threshold(curve[0].model, target, estimate, low, high)
+
+
+def loss_of(
+    model: str, tallies: Mapping[float, Tally], reference: Mapping[float, Tally], fer: float
+) -> Loss | None:
+    """The gap between two crossings, with an interval by the delta method.
+
+    Each failed frame pulls on a crossing. A frame that both models fail pulls on both, and the
+    pulls cancel: that is why common frames give a narrow interval.
+    """
+    db, variance = 0.0, 0.0
+    pulls: Counter[int] = Counter()
+    for sign, curve in ((1, tallies), (-1, reference)):
+        ebn0_db = sorted(curve)
+        rates = [len(curve[x].failed) / curve[x].frames for x in ebn0_db]
+        i, crossing = bracket(rates, fer), _crossing(ebn0_db, rates, fer)
+        if i is None or crossing is None or not rates[i + 1]:
+            return None
+        db += sign * crossing
+        fall = math.log(rates[i] / rates[i + 1])
+        for here, other in ((ebn0_db[i], ebn0_db[i + 1]), (ebn0_db[i + 1], ebn0_db[i])):
+            pull = abs(other - crossing) / fall / len(curve[here].failed)
+            pulls.update(dict.fromkeys(curve[here].failed, sign * pull))  # type: ignore[arg-type]
+            variance += pull**2  # one unseen disagreement, so that none does not mean certainty
+    margin = Z * math.sqrt(variance + sum(pull**2 for pull in pulls.values()))
+    return Loss(model, fer, db, db - margin, db + margin)

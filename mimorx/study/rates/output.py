@@ -1,0 +1,85 @@
+"""A sweep as CSV, JSON and a plot."""
+
+import csv
+import io
+import json
+from dataclasses import astuple, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mimorx.files import write_whole
+from mimorx.study.rates.curves import Point, Sweep
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_STYLES = {
+    "float": {"color": "#0072b2", "marker": "o", "linestyle": "-"},
+    "fixed": {"color": "#d55e00", "marker": "s", "linestyle": "--"},
+    "rtl": {"color": "#009e73", "marker": "x", "linestyle": ":"},
+}
+
+
+def sweep_csv(sweep: Sweep) -> str:
+    """One row a point, under the names of `Point`'s fields."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(field.name for field in fields(Point))
+    writer.writerows(astuple(point) for point in sweep.points)
+    return text.getvalue()
+
+
+def sweep_figure(sweep: Sweep) -> "Figure":
+    """FER and BER side by side, with 95% intervals. A triangle bounds a point without errors."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(10, 4.4), layout="constrained")
+    left, right = figure.subplots(1, 2, sharex=True)
+    for axes, rate, label in ((left, "fer", "Frame error rate"), (right, "ber", "Bit error rate")):
+        axes.set(yscale="log", xlabel="Eb/N0 (dB)", ylabel=label)
+        axes.grid(which="both", alpha=0.25)
+        for model in sweep.models:
+            _draw(axes, sweep.curve(model), rate, _STYLES[model])
+    for threshold in sweep.thresholds[:1]:
+        right.axhline(threshold.target_ber, color="grey", linewidth=0.8)
+    if any(not point.frame_errors for point in sweep.points):
+        left.plot([], [], "v", color="grey", label="no errors: upper bound")
+    left.legend()
+    title = f"{sweep.design.name}, 95% intervals"
+    if loss := sweep.loss:
+        title += f"; {loss.model} loses {loss.db:.3f} dB at FER {loss.fer:g}"
+    figure.suptitle(title, parse_math=False)
+    return figure
+
+
+def _draw(axes: Any, curve: list[Point], rate: str, style: dict[str, str]) -> None:
+    def column(points: list[Point], name: str) -> list[float]:
+        return [getattr(point, name) for point in points]
+
+    seen, clean = [p for p in curve if p.frame_errors], [p for p in curve if not p.frame_errors]
+    x, color = column(seen, "ebn0_db"), style["color"]
+    axes.plot(x, column(seen, rate), label=curve[0].model, fillstyle="none", **style)
+    axes.vlines(x, column(seen, f"{rate}_low"), column(seen, f"{rate}_high"), color, alpha=0.6)
+    axes.plot(column(clean, "ebn0_db"), column(clean, f"{rate}_high"), "v", color=color)
+
+
+def sweep_svg(sweep: Sweep) -> str:
+    """The plot as an `<svg>` element, which is also a whole SVG file."""
+    return _svg(sweep_figure(sweep))
+
+
+def _svg(figure: "Figure") -> str:
+    text = io.StringIO()
+    figure.savefig(
+        text, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"])
+    )
+    return text.getvalue()[text.getvalue().index("<svg") :]
+
+
+def write_results(sweep: Sweep, folder: Path) -> None:
+    figure, picture = sweep_figure(sweep), io.BytesIO()
+    figure.savefig(picture, format="png", dpi=120)
+    write_whole(folder / "ber.csv", sweep_csv(sweep))
+    write_whole(folder / "ber.json", json.dumps(sweep.as_dict(), indent=2) + "\n")
+    write_whole(folder / "ber.png", picture.getvalue())
+    write_whole(folder / "ber.svg", _svg(figure))
