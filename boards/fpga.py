@@ -1,0 +1,65 @@
+"""Yosys for ECP5 and Xilinx 7-series, and how their cells are counted."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from mimorx.boards.tools import find_tool, run_yosys
+
+NETLIST = "netlist.json"
+# Wide LUTs save a little delay for a great many LUT4s.
+_SYNTHESIS = {"ecp5": "synth_ecp5 -nowidelut", "xilinx7": "synth_xilinx -flatten -noiopad"}
+
+#: For each family and resource, how much of it one cell takes.
+_COSTS: dict[str, dict[str, dict[str, int]]] = {
+    "ecp5": {
+        # As nextpnr counts: a carry cell is two LUT4s; a LUT RAM is four, and two for its port.
+        "luts": {"LUT4": 1, "CCU2C": 2, "TRELLIS_DPR16X4": 6},
+        "ffs": {"TRELLIS_FF": 1},
+        "dsps": {"MULT18X18D": 1},
+        "brams": {"DP16KD": 1},
+    },
+    "xilinx7": {
+        "luts": {f"LUT{inputs}": 1 for inputs in range(1, 7)}
+        | {"INV": 1, "SRL16E": 1, "SRLC32E": 1, "RAM32M": 4, "RAM64M": 4}
+        | {"RAM32X1S": 1, "RAM64X1S": 1, "RAM128X1S": 2, "RAM256X1S": 4}
+        | {"RAM32X1D": 2, "RAM64X1D": 2, "RAM128X1D": 4},
+        "ffs": {"FDRE": 1, "FDSE": 1, "FDCE": 1, "FDPE": 1},
+        "dsps": {"DSP48E1": 1},
+        "brams": {"RAMB18E1": 1, "RAMB36E1": 2},
+    },
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class FpgaArea:
+    luts: int  # carry chains, LUT RAM and shift registers included
+    ffs: int
+    dsps: int
+    brams: int  # in blocks of 18 kbit
+    cells: dict[str, int]
+    tools: tuple[str, ...]
+
+
+def map_to_fpga(verilog: str, top: str, family: str) -> tuple[FpgaArea, Path]:
+    """The area, and the folder that holds Yosys' log and, for ECP5, the netlist."""
+    script = [
+        "read_verilog design.v",
+        f"{_SYNTHESIS[family]} -top {top}" + (f" -json {NETLIST}" if family == "ecp5" else ""),
+        "tee -q -o cells.json stat -json",
+    ]
+    folder = run_yosys(script, {"design.v": verilog})
+    cells = cell_counts(folder / "cells.json")
+    used = {resource: _total(cells, costs) for resource, costs in _COSTS[family].items()}
+    return FpgaArea(**used, cells=cells, tools=(str(find_tool("yosys")),)), folder
+
+
+def cell_counts(report: Path) -> dict[str, int]:
+    """Cells by type, from the output of `stat -json`."""
+    counts = json.loads(report.read_text())["design"]["num_cells_by_type"]
+    return {kind: count for kind, count in counts.items() if kind != "$scopeinfo"}
+
+
+def _total(cells: Mapping[str, int], costs: Mapping[str, int]) -> int:
+    return sum(cost * cells.get(kind, 0) for kind, cost in costs.items())

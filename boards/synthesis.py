@@ -1,0 +1,30 @@
+"""The area of a design's blocks."""
+
+from pathlib import Path
+
+from mimorx import hw
+from mimorx.boards.asic import AsicArea, map_to_cells
+from mimorx.boards.fpga import FpgaArea, map_to_fpga
+from mimorx.design import Design
+from mimorx.errors import InputError
+
+TARGETS = ("ecp5", "xilinx7", "asic")
+# Only these blocks have tables as long as a frame, which a chip would keep in ROM macros.
+_FRAME_BLOCKS = ("turbo", "receiver")
+_LARGEST_TABLE_BESIDE_FRAMES = 1024
+
+
+def synthesise(
+    design: Design, block: str = "receiver", target: str = "ecp5", *, liberty: Path | None = None
+) -> FpgaArea | AsicArea:
+    """Synthesise one block with Yosys. Results are cached by Verilog, script and tool version."""
+    if target not in TARGETS:
+        raise InputError(f"there is no target {target!r}: use {', '.join(TARGETS)}")
+    if liberty is not None and target != "asic":
+        raise InputError(f"a Liberty file has no use for {target}: choose the target asic")
+    verilog, top = hw.verilog_text(design, block), hw.top_name(block)
+    if target != "asic":
+        return map_to_fpga(verilog, top, target)[0]
+    if block in _FRAME_BLOCKS:
+        return map_to_cells(verilog, top, liberty, _LARGEST_TABLE_BESIDE_FRAMES)
+    return map_to_cells(verilog, top, liberty)
