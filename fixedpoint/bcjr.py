@@ -12,7 +12,7 @@ from mimorx.design import Design
 from mimorx.design.turbo import CORRECTION, CORRECTION_STEP_FWL, correction_codes, start_metrics
 from mimorx.fixedpoint.narrow import Word, observe, words
 from mimorx.fixedpoint.probe import Log
-from mimorx.lanes import LaneArray, Lanes, inline, lookup, maximum, minimum, spread
+from mimorx.lanes import LaneArray, Lanes, eight_times, inline, lookup, maximum, minimum, spread
 from mimorx.tables.trellis import NEXT, PARITY, PREVIOUS, SOURCES, STATES, TAIL
 
 _TABLE_END = len(CORRECTION)
@@ -69,19 +69,21 @@ def _extend(metric: Lanes, state: int, u: int, ls: Lanes, lp: Lanes) -> Lanes:
     return metric + gamma
 
 
-@inline
-def _backward(later: LaneArray, earlier: LaneArray, ls: Lanes, lp: Lanes, table: _Table) -> None:
-    for s in range(STATES):
-        via_zero = _extend(later[NEXT[s, 0]], s, 0, ls, lp)
-        earlier[s] = max_star(via_zero, _extend(later[NEXT[s, 1]], s, 1, ls, lp), table)
+@eight_times
+def _backward(
+    s: int, later: LaneArray, earlier: LaneArray, ls: Lanes, lp: Lanes, table: _Table
+) -> None:
+    via_zero = _extend(later[NEXT[s, 0]], s, 0, ls, lp)
+    earlier[s] = max_star(via_zero, _extend(later[NEXT[s, 1]], s, 1, ls, lp), table)
 
 
-@inline
-def _forward(earlier: LaneArray, later: LaneArray, ls: Lanes, lp: Lanes, table: _Table) -> None:
-    for s in range(STATES):
-        s0, s1 = PREVIOUS[s, 0], PREVIOUS[s, 1]
-        via_zero = _extend(earlier[s0], s0, 0, ls, lp)
-        later[s] = max_star(via_zero, _extend(earlier[s1], s1, 1, ls, lp), table)
+@eight_times
+def _forward(
+    s: int, earlier: LaneArray, later: LaneArray, ls: Lanes, lp: Lanes, table: _Table
+) -> None:
+    s0, s1 = PREVIOUS[s, 0], PREVIOUS[s, 1]
+    via_zero = _extend(earlier[s0], s0, 0, ls, lp)
+    later[s] = max_star(via_zero, _extend(earlier[s1], s1, 1, ls, lp), table)
 
 
 @inline

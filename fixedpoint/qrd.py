@@ -5,12 +5,14 @@ never formed. Both leave divided by √N0, and R times the PAM unit, so the sear
 integers and never sees N0. A last axis of 2 is (real, imaginary).
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
 from mimorx.design import Design
 from mimorx.design.kbest import UNIT_FWL, root_table, unit_code
+from mimorx.design.signals import Formats
 from mimorx.fixedpoint.narrow import Word, narrow, observe, words
 from mimorx.fixedpoint.probe import Log, Probe, watched
 from mimorx.lanes import (
@@ -57,10 +59,15 @@ class _Work(NamedTuple):
     matrix: LaneArray  # (streams, streams + 1, 2): finished rows of [R z], then what remains
 
 
+@functools.lru_cache(maxsize=8)
+def _roots(formats: Formats) -> LaneArray:
+    return LaneArray.constant(root_table(formats), np.int32)
+
+
 def sorted_qr(
     design: Design, h: np.ndarray, y: np.ndarray, n0: np.ndarray, probe: Probe | None = None
 ) -> Triangle:
-    """Codes H (frames, vectors, rx, streams, 2), y (frames, vectors, rx, 2), N0 (frames, vectors)."""
+    """Codes H (…, rx, streams, 2), y (…, rx, 2) and N0 (…), where … is (frames, vectors)."""
     formats, link, floor = design.formats, design.link, design.detector.n0_floor
     batch, streams = n0.shape, link.streams
     result = Triangle(
@@ -73,7 +80,7 @@ def sorted_qr(
         formats.n0.code(floor),
         formats.gram.code(floor),
         unit_code(link),
-        LaneArray.constant(root_table(formats), np.int32),
+        _roots(formats),
         LaneArray((streams + 1, link.rx, 2), np.int64),
         LaneArray((streams, streams + 1, 2), np.int64),
     )

@@ -2,32 +2,41 @@
 
 import numpy as np
 
+from mimorx.design import Design
+from mimorx.golden import draws
 from mimorx.lanes import kernel
 
 
-def draw_gaussian(generator: np.random.Generator, out: np.ndarray) -> None:
-    """Fill a complex64 array with circular Gaussian samples of unit power."""
-    axes = out.view(np.float32)
-    generator.standard_normal(dtype=np.float32, out=axes)
-    axes *= np.float32(np.sqrt(0.5))
+def words_needed(design: Design) -> int:
+    """The random words of one frame: one for each noise sample, then each fading entry."""
+    link = design.link
+    return design.vectors * link.rx * (1 + link.streams * (design.channel.kind == "rayleigh"))
 
 
-def draw_matrices(kind: str, generator: np.random.Generator, out: np.ndarray) -> None:
-    """Fill H (vectors, rx, streams) for one frame."""
-    if kind == "rayleigh":
-        draw_gaussian(generator, out)
+def propagate(
+    design: Design, symbols: np.ndarray, n0: float, words: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """H and y for symbols (frames, vectors, streams), from each frame's first random words."""
+    shape = vectors, rx, streams = design.vectors, design.link.rx, design.link.streams
+    y = draws.gaussians(words, 0, (vectors, rx), n0)
+    if design.channel.kind == "rayleigh":
+        h = draws.gaussians(words, vectors * rx, shape, 1.0)
     else:
         # Orthogonal columns whose entries have unit power, so Eb/N0 means what it does in fading.
-        _, rx, streams = out.shape
-        out[:] = np.exp(-2j * np.pi * np.outer(range(rx), range(streams)) / rx)
+        h = np.empty((len(words), *shape), np.complex64)
+        h[:] = np.exp(-2j * np.pi * np.outer(range(rx), range(streams)) / rx)
+    _add_signal(h, symbols, y)
+    return h, y
 
 
 @kernel
-def add_signal(h: np.ndarray, symbols: np.ndarray, y: np.ndarray) -> None:
+def _add_signal(h: np.ndarray, symbols: np.ndarray, y: np.ndarray) -> None:
     """y += Hs, for H (frames, vectors, rx, streams)."""
     frames, vectors, rx, streams = h.shape
     for f in range(frames):
         for v in range(vectors):
             for antenna in range(rx):
+                total = y[f, v, antenna]
                 for stream in range(streams):
-                    y[f, v, antenna] += h[f, v, antenna, stream] * symbols[f, v, stream]
+                    total += h[f, v, antenna, stream] * symbols[f, v, stream]
+                y[f, v, antenna] = total

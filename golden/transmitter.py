@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mimorx.design import Design
-from mimorx.golden import channel, crc, qam, scrambler, turbo_encoder
+from mimorx.golden import channel, crc, draws, qam, scrambler, turbo_encoder
 from mimorx.tables import crc as crc_table
 
 
@@ -41,7 +41,7 @@ def scrambling_mask(design: Design) -> np.ndarray:
 def vector_bits(design: Design, blocks: np.ndarray) -> np.ndarray:
     """The bits on the air, (frames, vectors, bits a vector): interleaved, padded, scrambled."""
     mask = scrambling_mask(design)
-    sent = encode(design, blocks).take(design.interleaver, axis=1)
+    sent = turbo_encoder.mother_words(blocks).take(design.sent_bits, axis=1)
     padded = np.pad(sent, ((0, 0), (0, mask.size - design.code.coded_bits)))
     return padded.reshape(len(blocks), *mask.shape) ^ mask
 
@@ -55,18 +55,11 @@ def make_frames(
     """
     link, n0 = design.link, design.n0(ebn0_db)
     indices = list(range(frames) if isinstance(frames, int) else frames)
-    shape = (len(indices), design.vectors)
-    payloads = np.empty((len(indices), design.code.block - crc_table.length(design.code.crc)), "u1")
-    h = np.empty((*shape, link.rx, link.streams), np.complex64)
-    y = np.empty((*shape, link.rx), np.complex64)
-    for row, index in enumerate(indices):
-        generator = np.random.Generator(np.random.SFC64([seed, index]))
-        words = generator.bit_generator.random_raw(-(-payloads.shape[1] // 64))
-        payloads[row] = np.unpackbits(words.astype("<u8").view(np.uint8), count=payloads.shape[1])
-        channel.draw_gaussian(generator, y[row])
-        channel.draw_matrices(design.channel.kind, generator, h[row])
-    bits = add_crc(design, payloads)
-    y *= np.float32(np.sqrt(n0))
-    channel.add_signal(h, qam.modulate(vector_bits(design, bits), link.bits_per_symbol), y)
+    payload_bits = design.code.block - crc_table.length(design.code.crc)
+    channel_words = channel.words_needed(design)
+    words = draws.frame_words(seed, indices, channel_words + -(-payload_bits // 64))
+    bits = add_crc(design, draws.bits(words[:, channel_words:], payload_bits))
+    symbols = qam.modulate(vector_bits(design, bits), link.bits_per_symbol)
+    h, y = channel.propagate(design, symbols, n0, words)
     mask = np.tile(scrambling_mask(design), (len(indices), 1, 1))
-    return Frames(bits, h, y, np.full(shape, n0), mask)
+    return Frames(bits, h, y, np.full(y.shape[:2], n0), mask)

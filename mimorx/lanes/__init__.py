@@ -6,8 +6,9 @@ them, and `where` stands in for `if`. A `LaneArray` is an array of such values, 
 carries NumPy arrays in and out. There is no receiver arithmetic here.
 """
 
-from mimorx.lanes.arrays import LaneArray, gather, map_frames
-from mimorx.lanes.compiler import inline, kernel
+from mimorx.lanes.arrays import LaneArray, gather
+from mimorx.lanes.batches import map_frames
+from mimorx.lanes.compiler import eight_times, inline, kernel
 from mimorx.lanes.values import (
     WIDTH,
     Lanes,
@@ -30,6 +31,7 @@ __all__ = [
     "WIDTH",
     "LaneArray",
     "Lanes",
+    "eight_times",
     "everywhere",
     "exp",
     "gather",

@@ -1,8 +1,9 @@
-"""Arrays of lanes, and carrying batches of frames through a kernel."""
+"""Arrays of lanes."""
 
 import functools
+import math
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numba
@@ -21,7 +22,6 @@ from numba.extending import (
     unbox,
 )
 
-from mimorx.lanes.compiler import kernel
 from mimorx.lanes.values import INDEX, WIDTH, LanesType, convert, from_numbers
 
 _ALIGNMENT = 64
@@ -36,13 +36,13 @@ class LaneArray:
 
     def __init__(self, shape: int | Sequence[int], dtype: Any) -> None:
         self.shape = (shape,) if isinstance(shape, int) else tuple(shape)
-        size = int(np.prod(self.shape)) * WIDTH * np.dtype(dtype).itemsize
+        size = int(math.prod(self.shape)) * WIDTH * np.dtype(dtype).itemsize
         memory = np.zeros(size + _ALIGNMENT, np.uint8)
         skip = -memory.ctypes.data % _ALIGNMENT
         self.rows = memory[skip : skip + size].view(dtype).reshape(-1, WIDTH)
         self.address = self.rows.ctypes.data
         self.frames = WIDTH  # the lanes in use
-        self._numba_type_ = LaneArrayType(numba.from_dtype(self.rows.dtype), len(self.shape))
+        self._numba_type_ = _array_type(self.rows.dtype, len(self.shape))
 
     @classmethod
     def table(cls, entries: Any, dtype: Any) -> "LaneArray":
@@ -65,63 +65,6 @@ class LaneArray:
         raise TypeError("lanes exist in compiled code only")
 
 
-@kernel
-def _into_lanes(frames: np.ndarray, rows: np.ndarray) -> None:
-    for first in range(0, len(rows), 128):  # in tiles that stay in the first-level cache
-        for frame in range(len(frames)):
-            for row in range(first, min(first + 128, len(rows))):
-                rows[np.uint64(row), frame] = frames[frame, np.uint64(row)]
-
-
-@kernel
-def _out_of_lanes(rows: np.ndarray, frames: np.ndarray) -> None:
-    for first in range(0, len(rows), 128):
-        for frame in range(len(frames)):
-            for row in range(first, min(first + 128, len(rows))):
-                frames[frame, np.uint64(row)] = rows[np.uint64(row), frame]
-
-
-def _flat(frames: np.ndarray) -> np.ndarray:
-    """One row a frame, as raw words, so that one compiled copy serves all types of a size."""
-    return frames.reshape(len(frames), -1).view(f"u{frames.itemsize}")
-
-
-@functools.cache
-def _typed_class(base: type, numba_type: Any) -> Any:
-    return type(base.__name__, (base,), {"_numba_type_": numba_type})
-
-
-def _pretyped(record: tuple[Any, ...]) -> Any:
-    """A named tuple that states its type, which numba would work out again at every call."""
-    return _typed_class(type(record), numba.typeof(record))(*record)
-
-
-def map_frames(
-    function: Callable[..., None],
-    *arguments: Any,
-    read: Sequence[np.ndarray],
-    update: Sequence[np.ndarray] = (),
-    write: Sequence[np.ndarray] = (),
-) -> None:
-    """Call `function(*read, *update, *write, *arguments)` on each group of `WIDTH` frames.
-
-    Every array has frames on its first axis, and reaches the function as a `LaneArray` of its
-    other axes. Those in `update` and `write` must be contiguous, and receive the results.
-    """
-    arrays = [*(np.require(array, requirements="CW") for array in read), *update, *write]
-    lanes = [LaneArray(array.shape[1:], array.dtype) for array in arrays]
-    arguments = tuple(_pretyped(a) if isinstance(a, tuple) else a for a in arguments)
-    pairs = list(zip(arrays, lanes, strict=True))
-    for first in range(0, len(arrays[0]), WIDTH):
-        group = slice(first, first + WIDTH)
-        for array, target in pairs[: len(read) + len(update)]:
-            target.frames = len(array[group])
-            _into_lanes(_flat(array[group]), _flat(target.rows))
-        function(*lanes, *arguments)
-        for array, source in pairs[len(read) :]:
-            _out_of_lanes(_flat(source.rows), _flat(array[group]))
-
-
 class LaneArrayType(types.Type):
     def __init__(self, dtype: Any, ndim: int) -> None:
         self.dtype, self.ndim = dtype, ndim
@@ -132,6 +75,11 @@ class LaneArrayType(types.Type):
     def indexed(self, index: Any) -> Any:
         rest = self.ndim - (len(index) if isinstance(index, types.BaseTuple) else 1)
         return LaneArrayType(self.dtype, rest) if rest > 0 else self.element if rest == 0 else None
+
+
+@functools.cache
+def _array_type(dtype: np.dtype, ndim: int) -> LaneArrayType:
+    return LaneArrayType(numba.from_dtype(dtype), ndim)
 
 
 @typeof_impl.register(LaneArray)

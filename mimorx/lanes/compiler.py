@@ -25,3 +25,15 @@ def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     return numba.njit(
         forceinline=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True
     )(function)
+
+
+def eight_times(function: Callable[..., None]) -> Callable[..., None]:
+    """`function(i, …)` for i from 0 to 7, written out so that tables indexed by i fold away."""
+    step = inline(function)
+
+    def unrolled(*arguments: Any) -> None:
+        step(0, *arguments), step(1, *arguments), step(2, *arguments), step(3, *arguments)
+        step(4, *arguments), step(5, *arguments), step(6, *arguments), step(7, *arguments)
+
+    unrolled.__qualname__ = f"{function.__qualname__}.unrolled"  # numba names symbols by it
+    return inline(unrolled)

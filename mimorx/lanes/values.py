@@ -195,10 +195,41 @@ def lookup(typing: Any, table: Any, index: Any) -> Any:
     """Lane `index` of `table`, for each lane's own index: a 16-entry table in one instruction."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        features = context.codegen().magic_tuple()[2].split(",")
+        if table.dtype.bitwidth == index.dtype.bitwidth == 32 and "+avx2" in features:
+            permute = _permute_16 if "+avx512f" in features else _permute_in_halves
+            entries = builder.bitcast(values[0], values[1].type)
+            return builder.bitcast(permute(builder, entries, values[1]), values[0].type)
         places = [builder.extract_element(values[1], INDEX(i)) for i in range(WIDTH)]
         return from_numbers(builder, [builder.extract_element(values[0], p) for p in places])
 
     return table(table, index), emit
+
+
+def _call(builder: Any, symbol: str, *values: Any) -> Any:
+    """Call an LLVM intrinsic whose result has the type of its first operand."""
+    shape = ir.FunctionType(values[0].type, [value.type for value in values])
+    return builder.call(cgutils.get_or_insert_function(builder.module, shape, symbol), values)
+
+
+def _permute_16(builder: Any, entries: Any, index: Any) -> Any:
+    return _call(builder, "llvm.x86.avx512.permvar.si.512", entries, index)
+
+
+def _permute_in_halves(builder: Any, entries: Any, index: Any) -> Any:
+    """AVX2 permutes eight lanes: look in both halves of the table, then choose."""
+
+    def pick(a: Any, b: Any, first: int, count: int) -> Any:
+        places = ir.VectorType(INDEX, count)(list(range(first, first + count)))
+        return builder.shuffle_vector(a, b, places)
+
+    results = []
+    for places in (pick(index, index, first, 8) for first in (0, 8)):
+        halves = (pick(entries, entries, first, 8) for first in (0, 8))
+        low, high = (_call(builder, "llvm.x86.avx2.permd", half, places) for half in halves)
+        is_high = builder.icmp_signed(">", places, places.type([7] * 8))
+        results.append(builder.select(is_high, high, low))
+    return pick(results[0], results[1], 0, WIDTH)
 
 
 def _cast(dtype: Any) -> Any:
@@ -213,11 +244,7 @@ def _cast(dtype: Any) -> Any:
 def _math(name: str) -> Any:
     def apply(typing: Any, value: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            shape = ir.FunctionType(values[0].type, [values[0].type])
-            symbol = f"llvm.{name}.v{WIDTH}f{value.dtype.bitwidth}"
-            return builder.call(
-                cgutils.get_or_insert_function(builder.module, shape, symbol), values
-            )
+            return _call(builder, f"llvm.{name}.v{WIDTH}f{value.dtype.bitwidth}", *values)
 
         return value(value), emit
 

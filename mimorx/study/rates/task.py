@@ -37,6 +37,14 @@ def receiver(design: Design, model: str) -> Any:
     return _this_thread.receivers[model]
 
 
+def _keep_freed_memory() -> None:
+    """Free one large block, after which glibc reuses smaller ones (mallopt(3), M_MMAP_THRESHOLD).
+
+    Otherwise each batch takes its arrays fresh from the system, at a fifth of the whole time.
+    """
+    np.empty(31 << 20, np.uint8)
+
+
 @dataclass(frozen=True)
 class Task:
     design: Design
@@ -52,6 +60,7 @@ def count_errors(task: Task) -> dict[str, Tally]:
     """Each model's tally. The models share the time that it took to make the frames."""
     if task.source != models_digest():
         raise ToolError("a worker has another version of mimorx; install the same on every machine")
+    _keep_freed_memory()
     tallies = {model: Tally(task.stop) for model in task.models}
     batch = batch_frames(task.design)
     for first in range(task.start, task.stop, batch):

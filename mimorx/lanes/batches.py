@@ -1,0 +1,113 @@
+"""Carrying batches of frames through a kernel, sixteen at a time."""
+
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, typeof_impl
+
+from mimorx.lanes.arrays import LaneArray
+from mimorx.lanes.compiler import kernel
+from mimorx.lanes.values import INDEX, WIDTH
+
+_typed_classes: dict[Hashable, Any] = {}
+
+
+def map_frames(
+    function: Callable[..., None],
+    *arguments: Any,
+    read: Sequence[np.ndarray],
+    update: Sequence[np.ndarray] = (),
+    write: Sequence[np.ndarray] = (),
+) -> None:
+    """Call `function(*read, *update, *write, *arguments)` on each group of `WIDTH` frames.
+
+    Every array has frames on its first axis, and reaches the function as a `LaneArray` of its
+    other axes. Those in `update` and `write` must be contiguous, and receive the results.
+    """
+    arrays = [*(np.require(array, requirements="CW") for array in read), *update, *write]
+    lanes = [LaneArray(array.shape[1:], array.dtype) for array in arrays]
+    arguments = tuple(_pretyped(a) if isinstance(a, tuple) else a for a in arguments)
+    pairs = [(_flat(a), _flat(lane.rows)) for a, lane in zip(arrays, lanes, strict=True)]
+    for first in range(0, len(arrays[0]), WIDTH):
+        for lane in lanes:
+            lane.frames = min(len(arrays[0]) - first, WIDTH)
+        for frames, rows in pairs[: len(read) + len(update)]:
+            _transpose(frames[first : first + WIDTH], rows)
+        function(*lanes, *arguments)
+        for frames, rows in pairs[len(read) :]:
+            _transpose(rows, frames[first : first + WIDTH])
+
+
+def _flat(frames: np.ndarray) -> np.ndarray:
+    """One row a frame, as raw words, so that one compiled copy serves all types of a size."""
+    return frames.reshape(len(frames), -1).view(f"u{frames.itemsize}")
+
+
+def _pretyped(record: tuple[Any, ...]) -> Any:
+    """A named tuple that states its type, which numba would work out again at every call."""
+    layout, base = _layout(record), type(record)
+    if layout not in _typed_classes:
+        numba_type, typed_class = numba.typeof(record), type(base.__name__, (base,), {})
+        typeof_impl.register(typed_class)(lambda value, context: numba_type)
+        _typed_classes[layout] = typed_class
+    return _typed_classes[layout](*record)
+
+
+def _layout(value: Any) -> Hashable:
+    """What decides the numba type of a value."""
+    if isinstance(value, tuple):
+        return type(value), *map(_layout, value)
+    if isinstance(value, LaneArray):
+        return value.rows.dtype, len(value.shape)
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.ndim, value.flags.num
+    return type(value)
+
+
+@intrinsic
+def _transpose_tile(typing: Any, source: Any, target: Any, row: Any, column: Any) -> Any:
+    """Transpose the square of `WIDTH` at source[row, column], in registers."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = ir.VectorType(context.get_data_type(source.dtype), WIDTH)
+
+        def lines(argument: int, first: Any, offset: Any) -> list[Any]:
+            kind = signature.args[argument]
+            array = context.make_array(kind)(context, builder, values[argument])
+            places = ([builder.add(first, first.type(i)), offset] for i in range(WIDTH))
+            starts = (cgutils.get_item_pointer(context, builder, kind, array, p) for p in places)
+            return [builder.bitcast(start, vector.as_pointer()) for start in starts]
+
+        half = WIDTH // 2
+        zips = [[n + i // 2 + i % 2 * WIDTH for i in range(WIDTH)] for n in (0, half)]
+        tile = [builder.load(line, align=1) for line in lines(0, values[2], values[3])]
+        for _ in range(WIDTH.bit_length() - 1):  # each round turns the index bits by one place
+            tile = [
+                builder.shuffle_vector(tile[i], tile[half + i], ir.VectorType(INDEX, WIDTH)(order))
+                for i in range(half)
+                for order in zips
+            ]
+        for value, line in zip(tile, lines(1, values[3], values[2]), strict=True):
+            builder.store(value, line, align=1)
+        return context.get_dummy_value()
+
+    return types.none(source, target, types.intp, types.intp), emit
+
+
+@kernel
+def _transpose(source: np.ndarray, target: np.ndarray) -> None:
+    """target[j, i] = source[i, j], wherever both exist."""
+    rows, columns = min(len(source), target.shape[1]), min(source.shape[1], len(target))
+    for row in range(0, rows, WIDTH):
+        for column in range(0, columns, WIDTH):
+            if row + WIDTH <= rows and column + WIDTH <= columns:
+                _transpose_tile(source, target, row, column)
+                continue
+            for i in range(row, min(row + WIDTH, rows)):
+                for j in range(column, min(column + WIDTH, columns)):
+                    target[j, i] = source[i, j]
