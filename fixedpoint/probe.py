@@ -8,6 +8,7 @@ import numpy as np
 
 from mimorx.design import Design
 from mimorx.design.keys import refuse_unknown
+from mimorx.errors import InputError
 from mimorx.formats import Format, Sign
 from mimorx.lanes import LaneArray
 
@@ -45,7 +46,7 @@ class Probe:
         from fxpmath import Fxp
 
         if name not in self._traces:
-            refuse_unknown(name, self._traces or ["(name it in Probe's trace argument)"])
+            raise InputError(f"{name} was not traced: name it in the Probe's trace argument")
         format = self._formats[name]
         codes = np.concatenate([np.zeros(0, np.int64), *self._traces[name]])
         return Fxp(codes, signed=format.signed, n_word=format.width, n_frac=format.fwl, raw=True)

@@ -39,7 +39,8 @@ def load_design(
     try:
         design = resolve(path.stem, _flatten(tomllib.loads(_read(path))))
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{source} is not valid TOML: {error}") from None
+        hint = 'write key = value, with text and fractions in straight quotes, as in rate = "1/2"'
+        raise InputError(f"{source} is not valid TOML: {error}; {hint}") from None
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     return design.replace(settings) if settings else design
@@ -78,18 +79,18 @@ def _read(path: Path) -> str:
             data = file.read(MAX_FILE_BYTES + 1)
         if len(data) > MAX_FILE_BYTES:
             raise InputError("it is larger than 1 MiB, so not a design file")
-        is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        return data.decode("utf-16" if is_utf16 else "utf-8-sig")
     except OSError as error:
         raise InputError(f"cannot read it: {error.strerror}") from None
-    except UnicodeDecodeError as error:
-        raise InputError(f"byte {error.start} is not UTF-8; save the file as UTF-8") from None
+    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    # Keys and values are ASCII, so an older encoding can garble only comments.
+    text = data.decode("utf-16" if is_utf16 else "utf-8-sig", "replace")
+    return "".join(f"{line}\n" for line in text.replace("\u00a0", " ").splitlines())
 
 
 def _flatten(document: Mapping[str, Any]) -> dict[str, Any]:
     keys = {}
     for title, table in document.items():
-        if isinstance(table, dict):
+        if isinstance(table, dict) and (table or title in SECTIONS):
             keys |= {f"{title}.{name}": value for name, value in table.items()}
         else:
             keys[title] = table

@@ -12,7 +12,10 @@ def checked_array(
     name: str, values: Any, shape: tuple[int | str, ...], real: bool = True
 ) -> np.ndarray:
     """`values` as finite numbers of `shape`, in which a string names an axis of any length."""
-    array = np.asarray(values)
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError(f"{name} has rows of different lengths") from None
     if array.dtype.kind not in ("buif" if real else "buifc"):
         raise InputError(f"{name} must hold {'real ' if real else ''}numbers, not {array.dtype}")
     fits = array.ndim == len(shape) and all(

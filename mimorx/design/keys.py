@@ -23,7 +23,8 @@ def refuse(name: str, value: Any, legal: str) -> NoReturn:
 
 def refuse_unknown(name: str, known: Iterable[str]) -> NoReturn:
     known = list(known)
-    nearest = difflib.get_close_matches(name.lower(), known, n=1, cutoff=0)
+    nearest = [full_name for full_name in known if full_name.endswith(f".{name.lower()}")]
+    nearest += difflib.get_close_matches(name.lower(), known, n=1, cutoff=0)
     raise InputError(f"unknown key {name}: did you mean {nearest[0]}? Known: {', '.join(known)}")
 
 
