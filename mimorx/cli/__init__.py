@@ -2,7 +2,6 @@
 
 import importlib
 import importlib.metadata
-import importlib.util
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -24,7 +23,6 @@ COMMANDS = (
     "board",
     "ranges",
     "optimize",
-    "explore",
     "encode",
     "decode",
     "detect",
@@ -56,8 +54,7 @@ def application() -> typer.Typer:
     )
     app.callback()(_root)
     for name in COMMANDS:
-        if importlib.util.find_spec(f"mimorx.cli.{name}"):
-            app.command(name)(importlib.import_module(f"mimorx.cli.{name}").command)
+        app.command(name)(importlib.import_module(f"mimorx.cli.{name}").command)
     return app
 
 

@@ -1,0 +1,79 @@
+"""`mimorx sim`."""
+
+import dataclasses
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mimorx.cli import common
+from mimorx.cli.ber import parse_ebn0
+from mimorx.errors import CheckFailed
+
+#: From frames that fail through every pass to frames that stop after one.
+MIXED_EBN0_DB = (0.5, 4.0, 1.5, 12.0)
+
+
+def note_fallback() -> None:
+    """Say so if the RTL is about to run on Amaranth's simulator for want of another."""
+    from mimorx.sim import simulators
+
+    if not set(simulators.available()) - {"amaranth"}:
+        common.note(
+            "Neither Verilator nor Icarus is installed, so this uses Amaranth's own simulator, "
+            "which is slow and runs the design instead of the emitted Verilog."
+        )
+
+
+def command(
+    source: common.DesignArgument = None,
+    block: common.BlockOption = "receiver",
+    simulator: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="compiled, verilator, icarus, amaranth; else the fastest."
+        ),
+    ] = None,
+    frames: Annotated[int, typer.Option(metavar="N", min=1, help="Frames to send.")] = 4,
+    ebn0: Annotated[
+        str | None,
+        typer.Option(
+            metavar="DB",
+            help="Eb/N0 that the frames cycle through: X, X,Y or A:B:STEP; else a mix of four.",
+        ),
+    ] = None,
+    stall: Annotated[
+        float, typer.Option(metavar="P", help="Chance of an input gap or output stall a cycle.")
+    ] = 0.0,
+    pace: Annotated[
+        float, typer.Option(metavar="CYCLES", help="Offer a vector this often, as a radio does.")
+    ] = 0.0,
+    seed: common.SeedOption = 0,
+    waves: Annotated[bool, typer.Option("--waves", help="Save waveforms in the folder.")] = False,
+    output: common.OutputOption = Path("build/sim"),
+    settings: common.SetOption = None,
+    as_json: common.JsonOption = False,
+) -> None:
+    """Run the RTL against the bit-true model. Any differing bit gives exit code 1."""
+    from mimorx.sim import simulate
+
+    design = common.chosen_design(source, settings)
+    levels = MIXED_EBN0_DB if ebn0 is None else parse_ebn0(ebn0)
+    if simulator is None:
+        note_fallback()
+    with common.progress_bar(f"Simulating the {block}") as progress:
+        result = simulate(
+            design,
+            block=block,
+            simulator=simulator,
+            frames=frames,
+            ebn0_db=levels,
+            stall=stall,
+            pace=pace,
+            seed=seed,
+            waves=output if waves else None,
+            progress=progress,
+        )
+    common.print_result(dataclasses.asdict(result), as_json)
+    if result.mismatches:
+        raise CheckFailed(f"the RTL differs from the bit-true model: {result.first_mismatch}")

@@ -1,0 +1,97 @@
+"""The main job: from a design to checked Verilog, error rates and a report."""
+
+import math
+import os
+import tempfile
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from mimorx.design import Design
+from mimorx.errors import CheckFailed
+from mimorx.export.report import report_html
+from mimorx.export.verilog import Verilog, write_verilog
+from mimorx.files import write_whole
+
+if TYPE_CHECKING:
+    from mimorx.sim import Simulation
+    from mimorx.study import Sweep
+
+#: Takes a stage's title, and gives that stage's `progress(done, total)` while it lasts.
+Stage = Callable[[str], AbstractContextManager[Callable[[int, int], None] | None]]
+
+_RTL_FRAMES = {"compiled": 64, "verilator": 16, "icarus": 4, "amaranth": 2}
+_FRAME_ERRORS = 200
+
+
+class Run(NamedTuple):
+    verilog: Verilog
+    rtl: "Simulation"
+    sweep: "Sweep"
+    report: Path
+
+
+def run_design(
+    design: Design,
+    folder: str | os.PathLike[str],
+    *,
+    ebn0_db: Sequence[float] | None = None,
+    frames: int | None = None,
+    seed: int = 0,
+    stage: Stage = lambda title: nullcontext(),
+) -> Run:
+    """Check the RTL against the bit-true model, sweep fixed against float, and write it all up.
+
+    Left out, `ebn0_db` is found for the design, and `frames`, the most at a point, is chosen to
+    take about a minute. `folder` gets the Verilog, the design file, `ber.csv` and `report.html`,
+    and only after everything has succeeded: a mismatch raises `CheckFailed`.
+    """
+    from mimorx import sim, study
+    from mimorx.export.waterfall import waterfall
+    from mimorx.sim import simulators
+
+    folder = Path(folder)
+    with tempfile.TemporaryDirectory() as scratch:
+        with stage("Generating the Verilog"):
+            draft = write_verilog(design, scratch)
+        _require_writable(folder)
+        with stage("Finding the Eb/N0 range"):
+            grid = sorted(waterfall(design, seed) if ebn0_db is None else ebn0_db)
+        with stage("Decoding noisy frames through the RTL") as progress:
+            simulator = simulators.choose(None)
+            rtl = sim.simulate(
+                design,
+                simulator=simulator,
+                frames=_RTL_FRAMES[simulator],
+                ebn0_db=grid[-1:] + grid[:-1],  # even two frames see both ends
+                seed=seed,
+                progress=progress,
+            )
+        if rtl.mismatches:
+            raise CheckFailed(f"the RTL differs from the bit-true model: {rtl.first_mismatch}")
+        with stage("Counting errors, fixed against float") as progress:
+            most = _affordable_frames(design) if frames is None else frames
+            sweep = study.error_rates(
+                design, grid, frames=most, errors=_FRAME_ERRORS, seed=seed, progress=progress
+            )
+        page = report_html(design, draft, rtl, sweep)
+        *files, design_file = (
+            write_whole(folder / path.name, path.read_bytes())
+            for path in (*draft.files, draft.design_file)
+        )
+    write_whole(folder / "ber.csv", study.sweep_csv(sweep))
+    report = write_whole(folder / "report.html", page)
+    return Run(Verilog(draft.top, files, design_file), rtl, sweep, report)
+
+
+def _require_writable(folder: Path) -> None:
+    """Fail now instead of after minutes of work."""
+    write_whole(folder / f".mimorx-{os.getpid()}", "").unlink()
+
+
+def _affordable_frames(design: Design) -> int:
+    """A count that depends on the design alone, so that every machine gets the same curves."""
+    search = design.code.coded_bits * design.detector.k * len(design.schedule.inner)
+    decoder = 8 * design.code.block * sum(design.schedule.inner)
+    return min(max(500 * math.ceil(3e6 / (search + decoder)), 1000), 20_000)
