@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from mimorx.cli import common
+from mimorx.errors import CheckFailed, InputError
 
 
 def command(
@@ -19,13 +20,24 @@ def command(
         Path | None,
         typer.Option(metavar="FILE", help="The cell library for asic; default OSU 0.18 µm."),
     ] = None,
-    assignments: common.SetOption = None,
+    check_frames: Annotated[
+        int,
+        typer.Option(
+            "--check-frames",
+            metavar="N",
+            min=0,
+            help="Run N noisy frames through the receiver's ECP5 netlist, against the model.",
+        ),
+    ] = 0,
+    settings: common.SetOption = None,
     as_json: common.JsonOption = False,
 ) -> None:
     """Synthesise a block with Yosys and print its area."""
-    from mimorx.boards import AsicArea, synthesise
+    from mimorx.boards import AsicArea, check_netlist, synthesise
 
-    design = common.chosen_design(source, assignments)
+    design = common.chosen_design(source, settings)
+    if check_frames and (block, target) != ("receiver", "ecp5"):
+        raise InputError("--check-frames needs --block receiver and --target ecp5")
     with common.progress_bar(f"Synthesising {block} for {target}"):
         area = synthesise(design, block, target, liberty=liberty)
     if isinstance(area, AsicArea) and area.fmax_mhz is None:
@@ -33,4 +45,9 @@ def command(
     result = {"design": design.name, "block": block, "target": target} | asdict(area)
     if not as_json:
         del result["cells"]
+    if check_frames:
+        with common.progress_bar("Simulating the netlist") as progress:
+            result |= asdict(check_netlist(design, frames=check_frames, progress=progress))
     common.print_result(result, as_json)
+    if result.get("mismatches"):
+        raise CheckFailed(f"the netlist differs from the model in {result['mismatches']} frames")

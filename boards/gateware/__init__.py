@@ -1,0 +1,1 @@
+"""What surrounds the receiver on a board: clock, serial link, frame store and self-test."""

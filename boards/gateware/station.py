@@ -1,0 +1,182 @@
+"""The receiver behind a serial port, with a frame store and a self-test."""
+
+from typing import Any
+
+import numpy as np
+from amaranth import Cat, Const, Module, Mux, Signal, Value
+from amaranth.lib import data, wiring
+from amaranth.lib.wiring import In, Out
+
+from mimorx import fixedpoint, golden, hw
+from mimorx.boards import protocol
+from mimorx.boards.gateware.packets import Packer, Unpacker
+from mimorx.boards.gateware.replay import RESULT, Checker, Player
+from mimorx.boards.gateware.uart import UartReceiver, UartTransmitter
+from mimorx.boards.protocol import REPLY, REQUEST, Command, Outcome, SelfTest, Store
+from mimorx.design import Design
+
+LEDS = data.StructLayout({"alive": 1, "passed": 1, "failed": 1, "busy": 1})
+#: What a board's top connects to pins.
+PINS = wiring.Signature({"rx": In(1, init=1), "tx": Out(1, init=1), "leds": Out(LEDS)})
+_SELF_TEST_EBN0_DB = 4.0
+_REQUEST_BYTES, _REPLY_BYTES = REQUEST.size // 8, REPLY.size // 8
+
+
+def self_test_frame(store: Store) -> tuple[list[int], list[int]]:
+    """The words of a noisy frame, and the bytes that the bit-true model makes of it."""
+    frames = golden.make_frames(store.design, _SELF_TEST_EBN0_DB, 1)
+    model = fixedpoint.Receiver(store.design)
+    inputs = model.quantize(frames.h, frames.y, frames.n0, frames.mask)
+    words = [int.from_bytes(vector.tobytes(), "little") for vector in store.vectors(inputs)[0]]
+    return words, np.packbits(model.receive_codes(inputs).bits[0]).tolist()
+
+
+class Station(wiring.Component):
+    """Runs the stored frame after reset, then answers each request with one reply.
+
+    Frames reach the receiver only from the store, and only whole, so nothing that happens on
+    the line can leave it in mid-frame.
+    """
+
+    def __init__(self, design: Design, clock_mhz: float, baud: float = protocol.BAUD) -> None:
+        self.store, self.clock_mhz = Store(design), clock_mhz
+        words, bits = self_test_frame(self.store)
+        self.receiver = hw.build_block(design, "receiver")
+        self.player, self.checker = Player(self.store, words), Checker(self.store, bits)
+        self.listener = UartReceiver(clock_mhz * 1e6 / baud)
+        self.talker = UartTransmitter(clock_mhz * 1e6 / baud)
+        self.unpacker, self.packer = Unpacker(), Packer(_REPLY_BYTES + self.store.block_bytes)
+        super().__init__(PINS)
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        for name in ("receiver", "player", "checker", "listener", "talker", "unpacker", "packer"):
+            m.submodules[name] = getattr(self, name)
+        m.d.comb += [self.listener.line.eq(self.rx), self.tx.eq(self.talker.line)]
+        wiring.connect(m, self.listener.o, self.unpacker.i)
+        wiring.connect(m, self.packer.o, self.talker.i)
+        self._connect_receiver(m)
+
+        request = Signal(REQUEST, init={"frames": 1})  # the self-test
+        outcome, self_test = Signal(range(len(Outcome))), Signal(range(len(SelfTest)))
+        loaded = Signal(self.store.slots, init=1)
+        busy = self._obey(m, request, outcome, self_test, loaded)
+        self._answer(m, request, outcome, self_test, loaded)
+
+        heartbeat = Signal(range(round(self.clock_mhz * 1e6)))
+        m.d.sync += [
+            heartbeat.eq(heartbeat + 1),
+            self.leds.alive.eq(heartbeat[-1]),
+            self.leds.passed.eq(self_test == SelfTest.PASSED),
+            self.leds.failed.eq(self_test == SelfTest.FAILED),
+            self.leds.busy.eq(busy),
+        ]
+        return m
+
+    def _connect_receiver(self, m: Module) -> None:
+        i, o = self.receiver.i, self.receiver.o
+        source, sink = self.player.o, self.checker.i
+        m.d.comb += [i.valid.eq(source.valid), source.ready.eq(i.ready)]
+        m.d.comb += [Value.cast(i.p[name]).eq(source.p[name]) for name in self.store.fields]
+        m.d.comb += [sink.valid.eq(o.valid), o.ready.eq(1)]
+        m.d.comb += [sink.p[name].eq(o.p[name]) for name in RESULT.members]
+
+    def _obey(self, m: Module, request: Any, outcome: Any, self_test: Any, loaded: Any) -> Any:
+        player, checker, unpacker = self.player, self.checker, self.unpacker
+        byte, counters = unpacker.o, checker.counters
+        received, in_flight = Signal(range(_REQUEST_BYTES + 1)), Signal(10)
+        begin, start, intact = Signal(), Signal(), Signal()
+        for part in (player, checker):
+            m.d.comb += [part.slot.eq(request.slot), part.start.eq(start)]
+            m.d.comb += [part.load.begin.eq(begin), part.load.bytes.payload.eq(byte.payload)]
+        m.d.comb += player.frames.eq(request.frames)
+        m.d.sync += [begin.eq(0), start.eq(0), self.packer.start.eq(0)]
+        m.d.sync += in_flight.eq(in_flight + player.began - checker.ended)
+
+        # The request stands still for a byte's time before these are used.
+        loading, runnable, chosen = Signal(), Signal(), Signal.like(loaded)
+        exists = request.slot < self.store.slots
+        later = (loaded[n] | (request.slot < n) for n in range(1, self.store.slots))
+        filled = Cat(loaded[0], *later).all()
+        m.d.sync += [
+            chosen.eq(Cat(request.slot == n for n in range(self.store.slots))),
+            loading.eq((request.command == Command.LOAD) & exists),
+            runnable.eq((request.command == Command.RUN) & exists & filled & request.frames.any()),
+        ]
+
+        def reply(with_outcome: Any) -> None:
+            m.d.sync += [outcome.eq(with_outcome), self.packer.start.eq(1)]
+            m.next = "reply"
+
+        with m.FSM(init="start") as machine:
+            with m.State("hunt"):  # a request that began while the board was busy is ignored whole
+                with m.If(unpacker.flag):
+                    m.next = "header"
+            with m.State("header"):
+                with m.If(unpacker.flag):
+                    m.d.sync += received.eq(0)
+                with m.Elif(received == _REQUEST_BYTES):
+                    m.d.sync += [received.eq(0), begin.eq(1)]
+                    m.next = "body"
+                with m.Elif(byte.valid):
+                    m.d.sync += request.eq(Cat(request.as_value()[8:], byte.payload))
+                    m.d.sync += received.eq(received + 1)
+            with m.State("body"):
+                with m.If(byte.valid & loading):
+                    # A slot counts as loaded only once the CRC has vouched for what was written.
+                    m.d.sync += loaded.eq(loaded & ~chosen)
+                    m.d.comb += player.load.bytes.valid.eq(~player.load.full)
+                    m.d.comb += checker.load.bytes.valid.eq(player.load.full & ~checker.load.full)
+                with m.If(unpacker.flag):
+                    m.d.sync += intact.eq(unpacker.intact)
+                    m.next = "decide"
+            with m.State("decide"):
+                with m.If(~intact):
+                    reply(Outcome.DAMAGED)
+                with m.Elif(runnable):
+                    m.next = "start"
+                with m.Elif(loading & checker.load.full):
+                    m.d.sync += loaded.eq(loaded | chosen)
+                    reply(Outcome.DONE)
+                with m.Else():
+                    reply(Mux(request.command == Command.STATUS, Outcome.DONE, Outcome.REFUSED))
+            with m.State("start"):
+                m.d.sync += [start.eq(1), player.stop.eq(0)]
+                m.next = "run"
+            with m.State("run"):
+                with m.If(unpacker.flag):  # a host that speaks has given up on this run
+                    m.d.sync += player.stop.eq(1)
+                with m.If(~start & ~player.active & (in_flight == 0)):
+                    m.next = "ran"
+            with m.State("ran"):
+                with m.If(self_test == SelfTest.RUNNING):
+                    wrong = counters.mismatches[0] | counters.cut
+                    m.d.sync += self_test.eq(Mux(wrong, SelfTest.FAILED, SelfTest.PASSED))
+                    m.next = "hunt"
+                with m.Else():
+                    reply(Outcome.DONE)
+            with m.State("reply"):
+                with m.If(~self.packer.start & ~self.packer.busy):
+                    m.next = "hunt"
+        return ~machine.ongoing("hunt") & ~machine.ongoing("header")
+
+    def _answer(self, m: Module, request: Any, outcome: Any, self_test: Any, loaded: Any) -> None:
+        packer, checker, reply = self.packer, self.checker, Signal(REPLY)
+        m.d.comb += [
+            reply.version.eq(protocol.VERSION),
+            reply.tag.eq(request.tag),
+            reply.outcome.eq(outcome),
+            reply.fingerprint.eq(self.store.fingerprint),
+            reply.clock_khz.eq(round(self.clock_mhz * 1000)),
+            reply.self_test.eq(self_test),
+            reply.loaded.eq(loaded),
+            reply.counters.eq(checker.counters),
+        ]
+        header_byte, in_header = Signal(8), Signal()
+        place = packer.index[: Const(_REPLY_BYTES).shape().width]
+        m.d.sync += [
+            header_byte.eq(reply.as_value().word_select(place, 8)),
+            in_header.eq(packer.index < _REPLY_BYTES),
+            checker.index.eq(packer.index - _REPLY_BYTES),
+        ]
+        m.d.comb += packer.byte.eq(Mux(in_header, header_byte, checker.byte))

@@ -1,0 +1,50 @@
+"""A station or a harness on a board's pins and PLL."""
+
+from typing import Any
+
+from amaranth import ClockDomain, Elaboratable, Module, Signal
+from amaranth.lib import io, wiring
+
+from mimorx.boards.gateware.station import LEDS
+
+_RESET_CYCLES = 64
+
+
+class Top(Elaboratable):
+    def __init__(self, core: wiring.Component, pll: wiring.Component) -> None:
+        self.core, self.pll = core, pll
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.submodules.core, m.submodules.pll = self.core, self.pll
+
+        def pin(name: str, direction: str, port: Any) -> Any:
+            m.submodules[name] = buffer = io.Buffer(direction, port)
+            return getattr(buffer, direction)
+
+        oscillator = platform.request(platform.default_clk, dir="-")
+        m.d.comb += self.pll.source.eq(pin("oscillator", "i", oscillator))
+        self._clock_and_reset(m)
+
+        uart = platform.request("uart", dir="-")
+        m.d.comb += self.core.rx.eq(pin("rx", "i", uart.rx))
+        m.d.comb += pin("tx", "o", uart.tx).eq(self.core.tx)
+        for number, name in enumerate(LEDS.members):
+            if ("led", number) in platform.resources:
+                led = platform.request("led", number, dir="-")
+            else:
+                colours = platform.request("rgb_led", number, dir="-")
+                led = colours.r if name == "failed" else colours.g
+            m.d.comb += pin(f"led_{name}", "o", led).eq(self.core.leds[name])
+        return m
+
+    def _clock_and_reset(self, m: Module) -> None:
+        """One reset, when the PLL first locks: the self-test's frame is gone after a host's."""
+        m.domains.sync = sync = ClockDomain()
+        locked = Signal(2, reset_less=True)
+        waited = Signal(range(2 * _RESET_CYCLES), reset_less=True)
+        reset = Signal(init=1, reset_less=True)
+        m.d.comb += [sync.clk.eq(self.pll.clock), sync.rst.eq(reset)]
+        m.d.sync += [locked.eq(locked << 1 | self.pll.locked), reset.eq(~waited[-1])]
+        with m.If(locked[-1] & ~waited[-1]):
+            m.d.sync += waited.eq(waited + 1)

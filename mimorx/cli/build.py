@@ -1,0 +1,44 @@
+"""`mimorx build`: a bitstream for a board."""
+
+from dataclasses import asdict
+from typing import Annotated, Any
+
+import typer
+
+from mimorx.cli import common
+
+
+def command(
+    output: common.OutputOption,
+    board: Annotated[
+        str,
+        typer.Option(
+            "--board", metavar="NAME", help="ulx3s-45f, ulx3s-85f, ecpix5-85f or arty-a7-100."
+        ),
+    ],
+    source: common.DesignArgument = None,
+    block: common.BlockOption = "receiver",
+    clock: Annotated[
+        float | None,
+        typer.Option(metavar="MHZ", help="The clock to meet; 50 on ulx3s-45f, else 75."),
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="Seed of place and route.")] = 1,
+    settings: common.SetOption = None,
+    as_json: common.JsonOption = False,
+) -> None:
+    """Build a bitstream; fail if it does not fit or misses its clock."""
+    from mimorx.boards import build
+
+    design = common.chosen_design(source, settings)
+    with common.progress_bar(f"Building {block} for {board}") as progress:
+        made = build(
+            design, board, output, block=block, clock_mhz=clock, seed=seed, progress=progress
+        )
+    if made.bitstream is None:
+        common.note(f"Wrote a Vivado project, not a bitstream: see {output / 'README.txt'}.")
+    result: dict[str, Any] = {"design": design.name, "block": block, "board": board, "seed": seed}
+    result |= {key: getattr(made.area, key, None) for key in ("luts", "ffs", "dsps", "brams")}
+    result |= {key: value for key, value in asdict(made).items() if key != "area"}
+    if not as_json:
+        result["files"] = [file.name for file in made.files]
+    common.print_result(result, as_json)
