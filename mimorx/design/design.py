@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from mimorx.cache import digest
-from mimorx.design.keys import checked, choice, refuse_unknown
+from mimorx.design.keys import checked, choice, refuse, refuse_unknown
 from mimorx.design.kinds import KINDS, implementation
-from mimorx.design.sections import Channel, Hardware, Link, Schedule
+from mimorx.design.sections import DEADLINE_RESERVE, Channel, Hardware, Link, Schedule
 from mimorx.design.signals import LOOP_FORMATS, LOOP_SIGNALS, Formats, Signal
 from mimorx.errors import InputError
 
@@ -40,6 +40,8 @@ class Design:
     def replace(self, settings: Mapping[str, Any]) -> "Design":
         """A copy with keys changed, as in `design.replace({"detector.k": 16})`."""
         kept = {k: v for k, v in self.given if _ALTERNATIVES.get(k) not in settings}
+        if settings.get("link.modulation") == "bpsk":  # which changes the default detector
+            kept = self._keys_for_kind(kept, "detector", "map")
         for section in KINDS:
             if f"{section}.kind" in settings:
                 kept = self._keys_for_kind(kept, section, settings[f"{section}.kind"])
@@ -129,11 +131,15 @@ def resolve(name: str, given: Mapping[str, Any]) -> Design:
     hardware = checked(Hardware, "hardware", tables["hardware"])
     hardware.setdefault("cycles_per_vector", getattr(detector, "k", 8))
     hardware.setdefault("cycles_per_matrix", hardware["cycles_per_vector"])
+    schedule = Schedule(**checked(Schedule, "schedule", tables["schedule"]))
+    if schedule.deadline and hardware.setdefault("frames_in_flight", 8) < DEADLINE_RESERVE:
+        legal = f"schedule.deadline takes {DEADLINE_RESERVE} or more"
+        refuse("hardware.frames_in_flight", hardware["frames_in_flight"], legal)
     return Design(
         link=link,
         code=code,
         detector=detector,
-        schedule=Schedule(**checked(Schedule, "schedule", tables["schedule"])),
+        schedule=schedule,
         channel=Channel(**checked(Channel, "channel", tables["channel"])),
         formats=_resolve_formats(tables["formats"], link, detector, code),
         hardware=Hardware(**hardware),

@@ -9,6 +9,8 @@ from mimorx.tables import qam
 
 MAX_PASSES = 15
 MAX_ITERATIONS = 32
+#: Slots that must be free for a frame to get another pass under `schedule.deadline`.
+DEADLINE_RESERVE = 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,6 +64,7 @@ class Schedule:
         _iteration_list, "decoder iterations after each detector pass", (2, 2, 2, 2)
     )
     early_stop: bool = key(flag, "stop after the first iteration that ends with a good CRC", True)
+    deadline: bool = key(flag, "the RTL cuts passes, and says so, rather than stall its input", False)
 
 
 @dataclass(frozen=True, kw_only=True)

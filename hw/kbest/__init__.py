@@ -1,0 +1,65 @@
+"""Soft-input K-Best search: one pipelined stage a level, a parent or more a cycle.
+
+Level l decides axis l mod 2 of column streams − 1 − l div 2. A path is its labels, level 0 lowest.
+"""
+
+from typing import Any
+
+from amaranth.lib.data import StructLayout
+
+from mimorx.design import Design
+from mimorx.hw import layouts
+from mimorx.hw.demapper.list_llrs import list_llrs
+from mimorx.hw.parts.children import Children
+from mimorx.hw.kbest.expand import Expansion, Problem, Survivors
+from mimorx.hw.kbest.select import keep_all, keep_best
+from mimorx.hw.parts.pipeline import Pipeline
+from mimorx.hw.parts.timeline import Held, Timeline, drive_array, latch_array
+
+
+def problem_layout(design: Design) -> StructLayout:
+    return StructLayout(layouts.triangle(design) | layouts.llrs(design, "prior"))
+
+
+def latch_problem(t: Timeline, design: Design, payload: Any) -> Problem:
+    r, z, order, prior = (latch_array(t, payload[name], 0, name) for name in Problem._fields)
+    return Problem(
+        dict(zip(layouts.triangle_places(design.link.streams), r, strict=True)), z, order, prior
+    )
+
+
+def search(t: Timeline, design: Design, problem: Problem) -> tuple[Children, list[Held]]:
+    """The leaves, and for the first bits of a path their LLRs on the last level that had both values."""
+    k, last = design.detector.k, 2 * design.link.streams - 1
+    root = Held(t, 0, 0, "root")
+    survivors = Survivors([root], [root], best=None)
+    fallback: list[Held] = []
+    for level in range(last + 1):
+        stage = t.section(f"level{level}")
+        children = Expansion(stage, design, level, problem, survivors).children()
+        if level == last:
+            break
+        if children.spread.parents * children.spread.labels > k:
+            fallback = list_llrs(stage.section("gaps"), design, children, fallback)
+            survivors = keep_best(stage.section("select"), children, k)
+        else:
+            survivors = keep_all(stage, children)
+    return children, fallback
+
+
+class KBestSearch(Pipeline):
+    """i: r, z, order, prior. o: the whole list at once: distances, paths, fallback."""
+
+    def __init__(self, design: Design) -> None:
+        self.design = design
+        o = StructLayout(layouts.leaves(design))
+        super().__init__(problem_layout(design), o, design.hardware.cycles_per_vector)
+
+    def build(self, t: Timeline) -> int:
+        leaves, fallback = search(t, self.design, latch_problem(t, self.design, self.i.p))
+        kept = keep_all(t, leaves)
+        done = max(value.since for value in (*kept.distances, *fallback))
+        drive_array(t.m, [d for family in self.o.p.distances for d in family], kept.distances, done)
+        drive_array(t.m, self.o.p.paths, kept.paths[:: leaves.spread.labels], done)
+        drive_array(t.m, list(self.o.p.fallback)[: len(fallback)], fallback, done)
+        return done

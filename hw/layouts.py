@@ -1,0 +1,69 @@
+"""The fields of the streams between blocks. The first element of an array is in the lowest bits."""
+
+from typing import Any
+
+from amaranth.lib.data import ArrayLayout, StructLayout
+
+from mimorx.design import Design
+from mimorx.formats import Format
+from mimorx.hw.parts.arithmetic import shape_of
+
+Fields = dict[str, Any]
+
+#: A byte of a decoded frame, first bit highest. The flags are the same on all its bytes.
+DECODED = StructLayout({"data": 8, "last": 1, "ok": 1, "passes": 4, "cut": 1})
+
+
+def array(format: Format, *lengths: int) -> Any:
+    layout = shape_of(format)
+    for length in reversed(lengths):
+        layout = ArrayLayout(layout, length)
+    return layout
+
+
+def observation(design: Design) -> Fields:
+    """One received vector. A last axis of 2 is (real, imaginary)."""
+    f, link = design.formats, design.link
+    return {
+        "h": array(f.h, link.rx, link.streams, 2),
+        "y": array(f.y, link.rx, 2),
+        "n0": array(f.n0),
+    }
+
+
+def triangle_places(streams: int) -> list[tuple[int, int, int]]:
+    """The (row, column, axis) of each element of the field `r`: row by row, the diagonal real."""
+    return [
+        (row, column, axis)
+        for row in range(streams)
+        for column in range(row, streams)
+        for axis in range(1 if row == column else 2)
+    ]
+
+
+def order(design: Design) -> Fields:
+    """The stream in each column of R."""
+    streams = design.link.streams
+    return {"order": ArrayLayout(max(1, (streams - 1).bit_length()), streams)}
+
+
+def triangle(design: Design) -> Fields:
+    f, streams = design.formats, design.link.streams
+    return {"r": array(f.r, streams**2), "z": array(f.z, streams, 2)} | order(design)
+
+
+def llrs(design: Design, signal: str) -> Fields:
+    """One LLR for each bit of a vector, in a field named after its signal."""
+    return {signal: array(design.formats[signal], design.link.bits_per_vector)}
+
+
+def leaves(design: Design) -> Fields:
+    """The list of a search: each parent's path and its children's distances."""
+    f, link = design.formats, design.link
+    last = 2 * link.streams - 1
+    parents = design.detector.parents(link, last)
+    return {
+        "distances": array(f.distance, parents, 1 << link.axis_bits),
+        "paths": ArrayLayout(last * link.axis_bits, parents),
+        "fallback": array(f.posterior, link.bits_per_vector),
+    }

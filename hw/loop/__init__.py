@@ -1,0 +1,1 @@
+"""The loop round a detector and a decoder, with several frames in flight."""

@@ -1,0 +1,148 @@
+# amaranth: UnusedElaboratable=no
+"""The whole receiver: preparation once a frame, then passes of detector and decoder."""
+
+from typing import Any
+
+from amaranth import Cat, Module, Mux, Value
+from amaranth.lib import stream, wiring
+from amaranth.lib.data import StructLayout
+from amaranth.lib.wiring import In, Out
+
+from mimorx.design import Design
+from mimorx.design.kinds import implementation
+from mimorx.hw import layouts
+from mimorx.hw.loop import ports
+from mimorx.hw.loop.scheduler import Scheduler
+from mimorx.hw.parts.registers import Ram, count, delay
+from mimorx.hw.parts.timeline import Timeline
+
+
+class Receiver(wiring.Component):
+    """Vectors in, bytes out.
+
+    Members
+    -------
+    i : h, y, n0, mask. `design.vectors` beats make a frame; mask is 1 where the scrambler inverts.
+    o : `layouts.DECODED`, in the order of the input.
+    tap : every vector of LLRs that the detector gives, with its slot. Frame n has slot
+        n mod `hardware.frames_in_flight`. It is for checking, and may be left open.
+
+    `cycles_per_frame` is the time that the busiest block spends on a frame that takes every pass.
+    """
+
+    def __init__(self, design: Design) -> None:
+        self.design = design
+        self.detector = implementation("hw", "detector", design.detector.kind)(design)
+        self.preparation = self.detector.preparation(design)
+        self.decoder = implementation("hw", "code", design.code.kind)(design)
+        i = StructLayout(layouts.observation(design) | {"mask": design.link.bits_per_vector})
+        tap = StructLayout(
+            layouts.llrs(design, "llr") | {"slot": design.hardware.frames_in_flight.bit_length()}
+        )
+        super().__init__(
+            {
+                "i": In(stream.Signature(i)),
+                "o": Out(stream.Signature(layouts.DECODED)),
+                "tap": Out(ports.pulse(tap)),
+            }
+        )
+        self.interval = max(self.detector.interval, self.decoder.interval)
+        inner = design.schedule.inner
+        self.cycles_per_frame = max(
+            design.vectors * self.preparation.interval,
+            len(inner) * (design.vectors * self.interval + 2),
+            sum(inner) * self.decoder.iteration_cycles + 2 * len(inner),
+            self.decoder.read_cycles + 3,
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.qrd, m.submodules.detector = self.preparation, self.detector
+        m.submodules[self.design.code.kind] = self.decoder
+        control = m.submodules.scheduler = Module()
+        scheduler = Scheduler(control, self.design, self.decoder, self.design.schedule.inner)
+        contexts, masks = self._load(m, scheduler)
+        self._detect(m, scheduler, contexts, masks)
+        scheduler.deliver(self.o)
+        return m
+
+    def _load(self, m: Module, scheduler: Scheduler) -> tuple[Ram, Ram]:
+        design, block, slots = self.design, self.preparation, self.design.hardware.frames_in_flight
+        entering = self.i.valid & self.i.ready
+        has_room, slot, vector = scheduler.admit(entering)
+        m.d.comb += [
+            block.i.valid.eq(self.i.valid & has_room),
+            self.i.ready.eq(block.i.ready & has_room),
+        ]
+        m.d.comb += [block.i.p[name].eq(self.i.p[name]) for name in layouts.observation(design)]
+        masks = Ram(m, "masks", len(self.i.p.mask), slots << len(vector))
+        masks.write(Cat(vector, slot), self.i.p.mask, entering)
+
+        vector, is_last = count(m, block.o.valid, design.vectors, "prepared_vector")
+        slot, _ = count(m, block.o.valid & is_last, slots, "prepared_slot")
+        contexts = Ram(m, "contexts", block.o.payload.shape().size, slots << len(vector))
+        contexts.write(Cat(vector, slot), block.o.payload, block.o.valid)
+        scheduler.loaded(block.o.valid & is_last, slot)
+        return contexts, masks
+
+    def _detect(self, m: Module, scheduler: Scheduler, contexts: Ram, masks: Ram) -> None:
+        """For each vector of a pass: fetch priors, scramble them, detect, descramble, store."""
+        design, detector, decoder = self.design, self.detector, self.decoder
+        vectors = stream.Signature(
+            StructLayout({"slot": ports.slot_shape(design), "first_pass": 1})
+        ).create()
+        t = Timeline.accepting(m, vectors, self.interval)
+        vector, is_last = count(m, t.tick(0), design.vectors, "pass_vector")
+        granted, slot, first_pass = scheduler.next_to_detect(~vectors.valid & decoder.cleared)
+        with m.If(granted):
+            m.d.sync += [
+                vectors.valid.eq(1),
+                vectors.p.slot.eq(slot),
+                vectors.p.first_pass.eq(first_pass),
+            ]
+        with m.If(t.tick(0) & is_last):
+            m.d.sync += vectors.valid.eq(0)
+        m.d.comb += [decoder.fetch.valid.eq(t.tick(0)), decoder.fetch.payload.eq(vectors.p.slot)]
+
+        fetched = decoder.fetch_latency
+        slot = t.latch(vectors.p.slot, 0, "slot")
+        address = t.register(
+            Cat(t.latch(vector, 0, "vector").at(fetched - 3), slot.at(fetched - 3)), "address"
+        )
+        mask = t.latch(masks.read(address), fetched - 1, "mask")
+        priors = self._priors(
+            t.latch(vectors.p.first_pass, 0, "first_pass").at(fetched),
+            t.latch(is_last, 0, "is_last").at(fetched),
+        )
+        context = self.preparation.o.payload.shape()(contexts.read(delay(m, address, 2, "address")))
+        m.d.comb += [
+            detector.i.valid.eq(t.tick(fetched + 1)),
+            detector.i.p.prior.eq(t.register(_flip(priors, mask.at(fetched)), "scrambled")),
+            *(detector.i.p[name].eq(context[name]) for name, _ in context.shape()),
+        ]
+
+        detected = fetched + 1 + detector.latency
+        m.d.comb += [
+            self.tap.valid.eq(detector.o.valid),
+            self.tap.p.llr.eq(detector.o.p.llr),
+            self.tap.p.slot.eq(slot.at(detected)),
+            decoder.llr.valid.eq(detector.o.valid),
+            decoder.llr.p.llr.eq(_flip(list(detector.o.p.llr), mask.at(detected))),
+            decoder.llr.p.slot.eq(slot.at(detected)),
+        ]
+
+    def _priors(self, first_pass: Value, last_vector: Value) -> list[Any]:
+        """The decoder's LLRs; none on the first pass; and a certain zero for padding."""
+        design = self.design
+        carried = (design.code.coded_bits - 1) % design.link.bits_per_vector + 1
+        priors = [Mux(first_pass, 0, prior) for prior in self.decoder.prior]
+        return priors[:carried] + [
+            Mux(last_vector, design.formats.prior.high, p) for p in priors[carried:]
+        ]
+
+
+def _flip(llrs: list[Value], mask: Value) -> Value:
+    """Negate where the mask is 1. LLRs saturate symmetrically, so this cannot overflow."""
+    return Cat(
+        (Mux(flip, ~llr, llr) + flip)[: len(llr)] for llr, flip in zip(llrs, mask, strict=True)
+    )

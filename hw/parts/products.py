@@ -1,0 +1,125 @@
+"""Sums of products on as few multipliers as the interval allows."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from amaranth import Mux, Signal, signed
+
+from mimorx.formats import Format
+from mimorx.hw.parts.arithmetic import half_step, pick, rescale, saturate, total
+from mimorx.hw.parts.registers import delay
+from mimorx.hw.parts.timeline import Held, Timeline
+
+
+class Term(NamedTuple):
+    a: Held
+    b: Held
+    negative: bool = False
+
+
+class Dot(NamedTuple):
+    """offset + Σ ±a·b."""
+
+    terms: Sequence[Term]
+    offset: Held | None = None
+
+
+class _Plan(NamedTuple):
+    start: int
+    multipliers: int  # in a unit
+    cycles: int  # that a unit spends on a dot product
+    product_fwl: int
+    offset_fwl: int
+    format: Format
+
+
+def dot_products(
+    timeline: Timeline,
+    dots: Sequence[Dot],
+    product_fwl: int,
+    format: Format,
+    *,
+    offset_fwl: int = 0,
+) -> list[Held]:
+    """Each dot product, computed exactly and narrowed to `format`. All have equally many terms.
+
+    A unit takes its dot products one after another, and starts as soon as its operands allow.
+    """
+    if not dots:
+        return []
+    terms = len(dots[0].terms)
+    multipliers = -(-terms // timeline.interval)
+    cycles = -(-terms // multipliers)
+    units = -(-len(dots) // (timeline.interval // cycles))
+    share = -(-len(dots) // units)
+    results = []
+    for first in range(0, len(dots), share):
+        own = dots[first : first + share]
+        start = max(
+            operand.since - turn * cycles
+            for turn, dot in enumerate(own)
+            for operand in [*(o for term in dot.terms for o in term[:2]), dot.offset]
+            if operand is not None
+        )
+        plan = _Plan(start, multipliers, cycles, product_fwl, offset_fwl, format)
+        results += _unit(timeline, own, plan)
+    return results
+
+
+def _unit(t: Timeline, dots: Sequence[Dot], plan: _Plan) -> list[Held]:
+    fwl = max(plan.product_fwl, plan.offset_fwl, plan.format.fwl)
+    beats = len(dots) * plan.cycles
+    products = [_multiplier(t, dots, plan, index, fwl) for index in range(plan.multipliers)]
+    addend, ready = products[0], plan.start + 2
+    if len(products) > 1:
+        addend, ready = t.register(total(products), "products"), ready + 1
+
+    # A negative product is only inverted, so its missing 1 joins the rounding constant.
+    constants = [sum(x.negative for x in d.terms) + half_step(fwl, plan.format) for d in dots]
+    offsets = [
+        rescale(dot.offset.at(plan.start + turn * plan.cycles), plan.offset_fwl, fwl)
+        if dot.offset
+        else 0
+        for turn, dot in enumerate(dots)
+    ]
+    beat = t.beat(plan.start, beats)
+    offset, constant = (
+        t.register(pick(beat, _first_beats(values, plan.cycles)), name)
+        for name, values in (("offset", offsets), ("constant", constants))
+    )
+    initial = delay(t.m, offset + constant, ready - plan.start - 1, "initial")
+
+    width = max(len(addend) + (plan.cycles - 1).bit_length(), len(total([initial])) + 1) + 1
+    accumulator = Signal(signed(width), reset_less=True)
+    restart: Any = 1
+    if plan.cycles > 1:
+        firsts = [int(b % plan.cycles == 0) for b in range(beats)]
+        restart = (
+            t.tick(ready)
+            if len(dots) == 1
+            else delay(t.m, pick(beat, firsts), ready - plan.start, "restart")
+        )
+    t.m.d.sync += accumulator.eq(Mux(restart, initial, accumulator) + addend)
+    result = saturate(rescale(accumulator, fwl, plan.format.fwl), plan.format)
+    return [
+        t.latch(result, ready + (turn + 1) * plan.cycles, "result") for turn in range(len(dots))
+    ]
+
+
+def _first_beats(values: Sequence[Any], cycles: int) -> list[Any]:
+    return [slot for value in values for slot in [value] + [None] * (cycles - 1)]
+
+
+def _multiplier(t: Timeline, dots: Sequence[Dot], plan: _Plan, index: int, fwl: int) -> Any:
+    places = range(index * plan.cycles, (index + 1) * plan.cycles)
+    terms = [
+        dot.terms[place] if place < len(dot.terms) else None for dot in dots for place in places
+    ]
+    beat = t.beat(plan.start, len(terms))
+    a = pick(beat, [term.a.at(plan.start + b) if term else 0 for b, term in enumerate(terms)])
+    b = pick(beat, [term.b.at(plan.start + b) if term else None for b, term in enumerate(terms)])
+    negative = t.register(
+        pick(beat, [int(bool(term and term.negative)) for term in terms]), "negative"
+    )
+    product = rescale(t.register(a, "a") * t.register(b, "b"), plan.product_fwl, fwl)
+    return t.register(Mux(negative, ~product, product), "product")

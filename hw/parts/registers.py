@@ -1,0 +1,66 @@
+# amaranth: UnusedElaboratable=no
+"""Pipeline registers and memories. Data is never reset; control is."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from amaranth import Module, Mux, Signal, Value
+from amaranth.lib.memory import Memory
+
+
+def register(m: Module, value: Any, name: str, *, enable: Any = None) -> Any:
+    """`value` a cycle later. A Python integer or an empty value passes through."""
+    if isinstance(value, int) or len(Value.cast(value)) == 0:
+        return value
+    held = Signal(value.shape(), name=name, reset_less=True)
+    with m.If(1 if enable is None else enable):
+        m.d.sync += held.eq(value)
+    return held
+
+
+def delay(m: Module, value: Any, cycles: int, name: str) -> Any:
+    for stage in range(1, cycles + 1):
+        value = register(m, value, f"{name}_d{stage}")
+    return value
+
+
+def delay_flag(m: Module, flag: Value, cycles: int, name: str) -> Value:
+    """As `delay`, for a control bit that reset clears."""
+    for stage in range(1, cycles + 1):
+        later = Signal(name=f"{name}_d{stage}")
+        m.d.sync += later.eq(flag)
+        flag = later
+    return flag
+
+
+def count(m: Module, advance: Value, length: int, name: str) -> tuple[Signal, Value]:
+    """A counter modulo `length`, and whether it is at its last value."""
+    value = Signal(range(length), name=name)
+    is_last = value == length - 1
+    with m.If(advance):
+        m.d.sync += value.eq(Mux(is_last, 0, value + 1))
+    return value, is_last
+
+
+class Ram:
+    """A memory with reads that take a cycle.
+
+    No user needs a word in the cycle that writes it, and the attribute says so to synthesis,
+    which would otherwise wrap each block RAM in bypass logic.
+    """
+
+    def __init__(
+        self, m: Module, name: str, shape: Any, depth: int, init: Iterable[Any] = ()
+    ) -> None:
+        self._m = m
+        self._memory = Memory(shape=shape, depth=max(depth, 2), init=init, attrs={"no_rw_check": 1})
+        m.submodules[name] = self._memory
+
+    def write(self, address: Any, data: Any, enable: Any) -> None:
+        port = self._memory.write_port()
+        self._m.d.comb += [port.addr.eq(address), port.data.eq(data), port.en.eq(enable)]
+
+    def read(self, address: Any, enable: Any = 1) -> Any:
+        port = self._memory.read_port()
+        self._m.d.comb += [port.addr.eq(address), port.en.eq(enable)]
+        return port.data

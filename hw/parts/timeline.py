@@ -1,0 +1,116 @@
+# amaranth: UnusedElaboratable=no
+"""Statically scheduled pipelines.
+
+An item starts at time 0, and the next at least `interval` cycles later. All that happens to an
+item is written against its own time, and registers that keep values alive are added on demand.
+"""
+
+import copy
+from typing import Any
+
+from amaranth import Const, Module, Mux, Signal, Value
+from amaranth.lib import stream
+
+from mimorx.hw.parts.registers import register
+
+
+class Timeline:
+    def __init__(self, m: Module, start: Value, interval: int) -> None:
+        self.m, self.interval = m, interval
+        self._root = m
+        self._ticks = [start]
+        self._beats: dict[tuple[int, int], Signal] = {}
+
+    @classmethod
+    def accepting(
+        cls, m: Module, port: stream.Interface, interval: int, allow: Any = 1
+    ) -> "Timeline":
+        """Take an item from a stream every `interval` cycles; it is taken at time 0."""
+        wait = Signal(range(interval))
+        ready = Signal(init=1)
+        start = Signal()
+        m.d.comb += [port.ready.eq(ready & allow), start.eq(port.valid & port.ready)]
+        if interval > 1:
+            m.d.sync += [
+                wait.eq(Mux(ready, interval - 2, wait - 1)),
+                ready.eq(Mux(ready, ~start, wait == 0)),
+            ]
+        return cls(m, start, interval)
+
+    def section(self, name: str) -> "Timeline":
+        """The same timeline, with its logic in a submodule."""
+        part = copy.copy(self)
+        part.m = self.m.submodules[name] = Module()
+        return part
+
+    def tick(self, time: int) -> Value:
+        """High for the one cycle in which an item is at `time`."""
+        while len(self._ticks) <= time:
+            later = Signal(name=f"tick{len(self._ticks)}")
+            self._root.d.sync += later.eq(self._ticks[-1])
+            self._ticks.append(later)
+        return self._ticks[time]
+
+    def beat(self, time: int, beats: int) -> Value:
+        """Counts 0, 1, … from `time` on; it means nothing after `beats` cycles."""
+        if beats == 1:
+            return Const(0, 0)
+        if (time, beats) not in self._beats:
+            counter = Signal(range(beats), name=f"beat{time}", reset_less=True)
+            self.m.d.sync += counter.eq(Mux(self.tick(time - 1), 0, counter + 1))
+            self._beats[time, beats] = counter
+        return self._beats[time, beats]
+
+    def during(self, time: int, beats: int) -> Value:
+        """High for `beats` cycles from `time` on."""
+        active = Signal(name=f"during{time}")
+        self.m.d.sync += active.eq(self.tick(time - 1) | active & ~self.tick(time + beats - 1))
+        return active
+
+    def register(self, value: Any, name: str) -> Any:
+        return register(self.m, value, name)
+
+    def latch(self, value: Any, time: int, name: str) -> "Held":
+        """Keep what `value` is at `time`."""
+        enable = self.tick(time) if self.interval > 1 else None
+        return Held(self, register(self.m, value, name, enable=enable), time + 1, name)
+
+
+class Held:
+    """A value of an item, in a register from time `since` until the next item replaces it."""
+
+    def __init__(self, timeline: Timeline, value: Any, since: int, name: str) -> None:
+        self.timeline, self.value, self.since, self.name = timeline, value, since, name
+        self._copies: dict[int, Held] = {}
+
+    def at(self, time: int) -> Any:
+        """The value in the one cycle `time`."""
+        return self.onward(time - (time - self.since) % self.timeline.interval)
+
+    def onward(self, time: int) -> Any:
+        """The value for a whole interval from `time` on."""
+        if time < self.since:
+            raise ValueError(f"{self.name} is wanted at {time}, but known at {self.since}")
+        held = self
+        while held.since < time and not isinstance(self.value, int):
+            since = min(time, held.since + self.timeline.interval)
+            if since not in self._copies:
+                self._copies[since] = self.timeline.latch(
+                    held.value, since - 1, f"{self.name}_t{since}"
+                )
+            held = self._copies[since]
+        return held.value
+
+
+def latch_array(timeline: Timeline, view: Any, time: int, name: str) -> list[Any]:
+    """Latch each element of a (nested) array, so that each is kept only as long as it is needed."""
+    return [
+        timeline.latch(element, time, f"{name}{i}")
+        if isinstance(element, Value)
+        else latch_array(timeline, element, time, f"{name}{i}")
+        for i, element in enumerate(view)
+    ]
+
+
+def drive_array(m: Module, view: Any, values: list[Held], time: int) -> None:
+    m.d.comb += [target.eq(value.at(time)) for target, value in zip(view, values, strict=True)]

@@ -1,0 +1,65 @@
+"""Sorted MMSE QR with Qᴴy, as the pivoted Cholesky factor of [HᴴH + N0·I, Hᴴy]."""
+
+from amaranth import Mux
+from amaranth.lib.data import StructLayout
+
+from mimorx.design import Design
+from mimorx.design.kbest import UNIT_FWL, unit_code
+from mimorx.hw import layouts
+from mimorx.hw.parts.pipeline import Pipeline
+from mimorx.hw.parts.products import Dot, Term, dot_products
+from mimorx.hw.parts.timeline import Held, Timeline, drive_array, latch_array
+from mimorx.hw.qrd.cholesky import Matrix, bring_weakest, eliminate, gram
+from mimorx.hw.qrd.inverse_root import LATENCY, inverse_root
+
+_GAIN_LATENCY = 4
+
+
+class SortedQr(Pipeline):
+    """i: h, y, n0. o: r = R·unit/√N0, z = Qᴴy/√N0, and order, weakest stream first."""
+
+    def __init__(self, design: Design) -> None:
+        self.design = design
+        i, o = StructLayout(layouts.observation(design)), StructLayout(layouts.triangle(design))
+        super().__init__(i, o, design.hardware.cycles_per_matrix)
+
+    def build(self, t: Timeline) -> int:
+        design, streams = self.design, self.design.link.streams
+        h, y = latch_array(t, self.i.p.h, 0, "h"), latch_array(t, self.i.p.y, 0, "y")
+        n0 = t.register(self.i.p.n0, "n0")
+        floor = design.formats.n0.code(design.detector.n0_floor)
+        noise = t.latch(Mux(n0 < floor, floor, n0), 1, "noise")
+
+        matrix = gram(t.section("gram"), design, h, y, noise)
+        order = [Held(t, stream, 0, "order") for stream in range(streams)]
+        for i in range(streams):
+            step = t.section(f"column{i}")
+            if i < streams - 1:
+                matrix, order = bring_weakest(step, i, matrix, order)
+            matrix = eliminate(step, design, i, matrix)
+        r, z = self._scale(t.section("scale"), matrix, noise)
+
+        done = max(value.since for value in (*r, *z))
+        drive_array(t.m, self.o.p.r, r, done)
+        drive_array(t.m, [axis for entry in self.o.p.z for axis in entry], z, done)
+        drive_array(t.m, self.o.p.order, order, done)
+        return done
+
+    def _scale(self, t: Timeline, matrix: Matrix, noise: Held) -> tuple[list[Held], list[Held]]:
+        design, f, streams = self.design, self.design.formats, self.design.link.streams
+        # The gains are wider than N0, so they are made just in time for the first rows.
+        wanted = max(entry.since for entry in matrix.values()) - t.interval
+        start = max(noise.since, wanted - LATENCY - _GAIN_LATENCY)
+        z_gain = inverse_root(t, design, noise, start, f.n0)
+        unit = Held(t, unit_code(design.link), 0, "unit")
+        [r_gain] = dot_products(
+            t, [Dot([Term(z_gain, unit)])], f.inverse_root.fwl + UNIT_FWL, f.gain
+        )
+        r = [Dot([Term(matrix[place], r_gain)]) for place in layouts.triangle_places(streams)]
+        z = [
+            Dot([Term(matrix[i, streams, axis], z_gain)]) for i in range(streams) for axis in (0, 1)
+        ]
+        return (
+            dot_products(t, r, f.factor.fwl + f.gain.fwl, f.r),
+            dot_products(t, z, f.factor.fwl + f.inverse_root.fwl, f.z),
+        )

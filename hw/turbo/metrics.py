@@ -1,0 +1,60 @@
+"""Trellis arithmetic on metrics that wrap: only their differences mean anything."""
+
+from typing import Any, NamedTuple
+
+from amaranth import Mux, Value
+from amaranth.lib.data import ArrayLayout
+
+from mimorx.design import Design
+from mimorx.design.turbo import CORRECTION_STEP_FWL, correction_codes
+from mimorx.hw.parts.arithmetic import pick
+from mimorx.tables.trellis import NEXT, PARITY, PREVIOUS, STATES
+
+
+class Gammas(NamedTuple):
+    """A branch with input u and parity p has the metric (1 − u)·Ls + (1 − p)·Lp."""
+
+    both: Any
+    systematic: Any
+    parity: Any
+
+
+class Metrics:
+    def __init__(self, design: Design) -> None:
+        self.width = design.formats.metric.width
+        self.vector = ArrayLayout(self.width, STATES)
+        self._shift = design.formats.metric.fwl - CORRECTION_STEP_FWL
+        self._table = correction_codes(design.code, design.formats)
+
+    def add(self, a: Value, b: Any) -> Value:
+        return (a + b)[: self.width]
+
+    def difference(self, a: Value, b: Value) -> Value:
+        return (a - b)[: self.width].as_signed()
+
+    def max_star(self, a: Value, b: Value) -> Value:
+        """max(a, b) plus the correction, which is looked up by the signed difference."""
+        difference = self.difference(a, b)
+        larger = Mux(difference[-1], b, a)
+        if not any(self._table):
+            return larger
+        steps, size_bits = difference[self._shift :], (len(self._table) - 1).bit_length()
+        is_near = steps[size_bits:].all() | ~steps[size_bits:].any()
+        correction = pick(steps, self._table + self._table[::-1])
+        return self.add(larger, Mux(is_near, correction, 0))
+
+    def _extend(self, metric: Value, state: int, u: int, gammas: Gammas) -> Value:
+        label = 2 * u + int(PARITY[state, u])
+        return metric if label == 3 else self.add(metric, gammas[label])
+
+    def backward(self, beta: Any, gammas: Gammas) -> list[Value]:
+        return [
+            self.max_star(*(self._extend(beta[int(NEXT[s, u])], s, u, gammas) for u in (0, 1)))
+            for s in range(STATES)
+        ]
+
+    def forward(self, alpha: Any, gammas: Gammas) -> list[Value]:
+        return [
+            self.max_star(*(self._extend(alpha[s], s, u, gammas) for u, s in enumerate(sources)))
+            for sources in PREVIOUS.tolist()
+        ]

@@ -1,0 +1,32 @@
+"""The detector, and its two halves: the search and the demapper."""
+
+import numpy as np
+
+from mimorx.fixedpoint.receiver import Inputs
+from mimorx.sim.benches.bench import Bench
+from mimorx.sim.benches.qrd import triangle_fields
+
+
+class DetectorBench(Bench):
+    def set_up(self, codes: Inputs, random: np.random.Generator) -> None:
+        # Each vector's priors have their own strength, from none to saturated.
+        high = self.design.formats.prior.high
+        strength = random.choice([0, high / 8, high / 2, 2 * high], (*codes.n0.shape, 1))
+        self.prior = np.clip(strength * random.normal(size=codes.mask.shape), -high, high).astype(
+            np.int16
+        )
+        self.triangle = self.model.detector.prepare(codes.h, codes.y, codes.n0)
+        self.inputs = triangle_fields(self.triangle) | {"prior": self.prior}
+        self.expected = {"llr": self.model.detector.detect(self.triangle, self.prior)}
+
+
+class KBestBench(DetectorBench):
+    def set_up(self, codes: Inputs, random: np.random.Generator) -> None:
+        super().set_up(codes, random)
+        self.expected = self.model.detector.leaves(self.triangle, self.prior)._asdict()
+
+
+class DemapperBench(DetectorBench):
+    def set_up(self, codes: Inputs, random: np.random.Generator) -> None:
+        super().set_up(codes, random)
+        self.inputs |= self.model.detector.leaves(self.triangle, self.prior)._asdict()

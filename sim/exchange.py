@@ -1,0 +1,93 @@
+"""Sending beats through a block, and getting back what came out and when."""
+
+import tempfile
+import threading
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from mimorx.errors import CheckFailed
+from mimorx.files import write_whole
+from mimorx.sim.job import Job
+from mimorx.sim.runners import Runner
+
+Codes = dict[str, np.ndarray]
+Progress = Callable[[int, int], None]
+
+
+@dataclass(frozen=True)
+class Trace:
+    input_cycles: np.ndarray
+    output_cycles: np.ndarray
+    output: Codes  # each field as (beats, elements)
+    tap: Codes
+
+
+def exchange(
+    runner: Runner,
+    inputs: Mapping[str, np.ndarray],
+    input_beats: int,
+    output_beats: int,
+    *,
+    stall: float = 0.0,
+    pace: float = 0.0,
+    seed: int = 0,
+    waves: Path | None = None,
+    progress: Progress | None = None,
+) -> Trace:
+    """`waves` is a folder. Raises `CheckFailed` if the block hangs or gives too many beats."""
+    block = runner.component
+    # One frame alone takes no longer than the busiest block's time for every stage of every pass.
+    passes = len(runner.design.schedule.inner)
+    longest = getattr(block, "cycles_per_frame", 0) * (2 + runner.design.hardware.frames_in_flight)
+    patience = int(
+        (longest + 2000 * (passes + 1) + 100 * getattr(block, "interval", 0) + pace) / (1 - stall)
+    )
+    with tempfile.TemporaryDirectory(prefix="mimorx-") as folder:
+        job = Job(
+            folder=folder,
+            ports=runner.ports,
+            output_beats=output_beats,
+            patience=patience + getattr(block, "latency", 0),
+            stall=stall,
+            pace=pace,
+            seed=seed,
+        )
+        job.save(runner.ports["i"].pack(inputs, input_beats))
+        try:
+            _run_watching(runner, job, progress) if progress else runner.run(job)
+        finally:
+            for dump in Path(folder).glob("waves.*") if waves else []:
+                write_whole(Path(waves or "", runner.block + dump.suffix), dump.read_bytes())
+        logs = {name: job.log(name) for name in runner.ports}
+    if len(logs["o"]) != output_beats:
+        fault = "hung after" if len(logs["o"]) < output_beats else "gave at least"
+        raise CheckFailed(
+            f"the RTL {fault} {len(logs['o'])} output beats, where {output_beats} were due"
+        )
+    beats = {
+        name: runner.ports[name].unpack(log[:, 1:]) for name, log in logs.items() if name != "i"
+    }
+    return Trace(
+        logs["i"][:, 0].astype(int), logs["o"][:, 0].astype(int), beats["o"], beats.get("tap", {})
+    )
+
+
+def _run_watching(runner: Runner, job: Job, progress: Progress) -> None:
+    log, row_bytes = job.path("o.log"), 4 * (1 + job.ports["o"].words)
+    finished = threading.Event()
+
+    def watch() -> None:
+        while not finished.wait(0.2):
+            progress(log.stat().st_size // row_bytes if log.exists() else 0, job.output_beats)
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        runner.run(job)
+    finally:
+        finished.set()
+        watcher.join()
+    progress(job.output_beats, job.output_beats)

@@ -1,0 +1,100 @@
+"""One simulation, as a folder of files that any of the drivers can take.
+
+`i.beats` holds the input rows. A driver writes `i.log` (the cycle of each accepted beat), and
+`o.log` and `tap.log` (each beat's cycle, then its row). All are little-endian 32-bit words.
+"""
+
+import json
+import random
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mimorx.sim.ports import Field, Port
+
+#: Cycles to watch for surplus output after the last expected beat.
+LINGER = 300
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    folder: str
+    ports: dict[str, Port]
+    output_beats: int
+    patience: int  # cycles without a handshake after which the block counts as hung
+    stall: float = 0.0  # probability of an input gap, and of an output stall, in each cycle
+    pace: float = 0.0  # beat n is not offered before cycle n·pace
+    seed: int = 0
+
+    def path(self, name: str) -> Path:
+        return Path(self.folder, name)
+
+    def save(self, rows: np.ndarray) -> None:
+        rows.astype("<u4").tofile(self.path("i.beats"))
+        self.path("job.json").write_text(json.dumps(asdict(self)))
+
+    @classmethod
+    def load(cls, folder: str) -> "Job":
+        keys = json.loads(Path(folder, "job.json").read_text())
+        ports = {
+            name: Port(name, [Field(*f) for f in fields])
+            for name, fields in keys.pop("ports").values()
+        }
+        return cls(ports=ports, **keys)
+
+    def log(self, name: str) -> np.ndarray:
+        """Rows of the cycle and then the beat's words; the input's log has the cycle alone."""
+        words = 0 if name == "i" else self.ports[name].words
+        return np.fromfile(self.path(f"{name}.log"), "<u4").reshape(-1, 1 + words)
+
+
+class Traffic:
+    """The stream driver's decisions and records, for the simulators that Python drives.
+
+    Each cycle: `cycles` says what to apply, then `sample` takes what was seen at the clock edge.
+    """
+
+    def __init__(self, job: Job) -> None:
+        self._job, self._random = job, random.Random(job.seed)
+        self._rows = np.fromfile(job.path("i.beats"), "<u4").reshape(-1, job.ports["i"].words)
+        self._logs = {name: job.path(f"{name}.log").open("wb", buffering=0) for name in job.ports}
+        self._cycle = self._sent = self._received = self._last_handshake = 0
+        self._offering = self._ready = False
+        self._refused: list[int] | None = None
+
+    def cycles(self) -> Iterator[tuple[list[int] | None, bool, bool]]:
+        """For each cycle: a new input beat if there is one, then input valid and output ready."""
+        job = self._job
+        while self._cycle - self._last_handshake < (
+            job.patience if self._received < job.output_beats else LINGER
+        ):
+            due = self._sent < len(self._rows) and self._cycle >= self._sent * job.pace
+            beat = None
+            if not self._offering and due and self._random.random() >= job.stall:
+                beat, self._offering = job.ports["i"].numbers(self._rows[self._sent]), True
+            self._ready = self._random.random() >= job.stall
+            yield beat, self._offering, self._ready
+            self._cycle += 1
+            if self._received > job.output_beats:
+                break
+        for log in self._logs.values():
+            log.close()
+
+    def sample(self, input_ready: Any, output: list[int] | None, tap: list[int] | None) -> None:
+        if self._offering and input_ready:
+            self._note("i", b"")
+            self._offering, self._sent, self._last_handshake = False, self._sent + 1, self._cycle
+        if self._refused is not None and output != self._refused:
+            raise AssertionError(f"cycle {self._cycle}: the output changed while it was stalled")
+        self._refused = None if self._ready else output
+        if output is not None and self._ready:
+            self._note("o", self._job.ports["o"].row(output))
+            self._received, self._last_handshake = self._received + 1, self._cycle
+        if tap is not None:
+            self._note("tap", self._job.ports["tap"].row(tap))
+
+    def _note(self, port: str, row: bytes) -> None:
+        self._logs[port].write(self._cycle.to_bytes(4, "little") + row)
