@@ -22,10 +22,10 @@ def ber_interval(bit_errors: Sequence[int], frames: int, block: int) -> tuple[fl
     Each end is a quantile of the beta law that has the mean and variance of the frames plus
     one more: a clean frame for the lower end, a bad one for the upper. If frames were all right
     or all wrong, that would be `fer_interval`. The bad frame is the worst seen; while few have
-    failed that says little, so it is at least half a block over one more than their number.
+    failed that says little, so it is at least half a block over √(failed frames + 1).
     """
     shares = np.asarray(bit_errors) / block
-    worst = max(shares.max(initial=0.0), 0.5 / (len(shares) + 1))
+    worst = max(shares.max(initial=0.0), 0.5 / np.sqrt(len(shares) + 1))
 
     def quantile(extra: float, level: float) -> float:
         mean = (shares.sum() + extra) / (frames + 1)

@@ -7,10 +7,10 @@ That frame depends on the frames alone, so the order and size of tasks never cha
 import math
 from collections.abc import Sequence
 
+from mimorx.lanes import WIDTH
 from mimorx.study.rates.tally import Tallies, Tally
 
 _TASK_SECONDS = 0.5  # about what a kill costs each worker
-_LEAST_FRAMES = 16
 
 
 class PointPlan:
@@ -23,7 +23,7 @@ class PointPlan:
         self.tallies = {model: tallies.setdefault((model, ebn0_db), Tally()) for model in models}
         self.issued = self.counted
         self._early: dict[tuple[str, int], Tally] = {}  # by model and first frame
-        self._task_frames = _LEAST_FRAMES
+        self._task_frames = WIDTH
 
     @property
     def counted(self) -> int:
@@ -60,10 +60,11 @@ class PointPlan:
         errors = (self._fewest_errors + 1) * (self.issued + 1) / (self.counted + 1)
         return self.issued >= self.expected_end, errors, self.issued
 
-    def take(self) -> tuple[tuple[str, ...], int, int]:
+    def take(self, slots: int) -> tuple[tuple[str, ...], int, int]:
         """The models and the frame range of the next task. Stored models may be ahead."""
         start = self.issued
-        wanted = max(self.expected_end - start, _LEAST_FRAMES)
+        # Tasks shrink toward the end, so that all workers finish together.
+        wanted = max(math.ceil((self.expected_end - start) / slots / WIDTH), 1) * WIDTH
         ahead = [tally.frames for tally in self.tallies.values() if tally.frames > start]
         self.issued = min(start + min(self._task_frames, wanted), self.end, *ahead)
         return tuple(m for m, t in self.tallies.items() if t.frames <= start), start, self.issued
@@ -77,5 +78,5 @@ class PointPlan:
                 tally.extend(self._early.pop((model, tally.frames)))
         frames = result.frames - start
         fitting = min(frames * _TASK_SECONDS / worker_seconds, 8 * frames)
-        whole_lanes = int(fitting) // _LEAST_FRAMES * _LEAST_FRAMES
+        whole_lanes = int(fitting) // WIDTH * WIDTH
         self._task_frames = whole_lanes or math.ceil(fitting)

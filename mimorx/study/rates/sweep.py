@@ -94,10 +94,11 @@ def _run(
                 progress(done, sum(plan.expected_end for plan in plans))
             if all(plan.finished for plan in plans):
                 return
-            for _ in range(workers.slots() - len(flying)):
+            slots = workers.slots()
+            for _ in range(slots - len(flying)):
                 if wanting := [plan for plan in plans if plan.issued < plan.end]:
                     plan = min(wanting, key=PointPlan.precision)
-                    models, start, stop = plan.take()
+                    models, start, stop = plan.take(slots)
                     work = task(plan.ebn0_db, models, start, stop)
                     flying[workers.executor.submit(count_errors, work)] = plan, start
             arrived = wait(flying, timeout=1, return_when=FIRST_COMPLETED).done

@@ -12,10 +12,11 @@ from mimorx.cache import source_digest
 from mimorx.design import Design
 from mimorx.errors import ToolError
 from mimorx.golden import make_frames
+from mimorx.lanes import WIDTH
 from mimorx.study.rates.tally import Tally
 
 MODELS = {"float": "mimorx.golden", "fixed": "mimorx.fixedpoint", "rtl": "mimorx.sim"}
-_BATCH_BITS = 1 << 19  # coded bits in memory at once
+_BATCH_BITS = 1 << 20  # coded bits in memory at once
 _this_thread = threading.local()
 
 
@@ -25,7 +26,7 @@ def models_digest() -> str:
 
 
 def batch_frames(design: Design) -> int:
-    return min(max(_BATCH_BITS // design.code.coded_bits // 16, 1) * 16, 2048)
+    return min(max(_BATCH_BITS // design.code.coded_bits // WIDTH, 1) * WIDTH, 2048)
 
 
 def receiver(design: Design, model: str) -> Any:

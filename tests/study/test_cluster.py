@@ -1,0 +1,77 @@
+"""Sweeps on a real Dask scheduler and two worker processes, all on loopback."""
+
+import json
+import socket
+import subprocess
+import sys
+import time
+from dataclasses import replace
+
+import pytest
+from distributed import Client
+
+from mimorx import ToolError, load_design
+from mimorx.study import error_rates
+from mimorx.study.rates import workers
+
+TINY = load_design("tiny")
+
+
+def timeless(sweep):
+    return [replace(point, seconds=0) for point in sweep.points]
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """The scheduler's address, its process, and the workers' processes."""
+    processes, contact = [], tmp_path / "scheduler.json"
+
+    def start(role, *options):
+        local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        command = [sys.executable, "-m", "dask", role, *local, "--scheduler-file", contact]
+        processes.append(subprocess.Popen([*command, *options], cwd=tmp_path))
+
+    try:
+        start("scheduler", "--port", "0")
+        for _ in range(2):
+            start("worker", "--nthreads", "1", "--no-nanny", "--local-directory", tmp_path)
+        while not (contact.exists() and contact.read_text().strip().endswith("}")):
+            assert processes[0].poll() is None
+            time.sleep(0.05)
+        address = json.loads(contact.read_text())["address"]
+        with Client(address) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield address, processes[0], processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_counts_survive_the_loss_of_a_worker_and_of_the_scheduler(cluster, tmp_path, monkeypatch):
+    address, scheduler, (victim, survivor) = cluster
+    request = {"ebn0_db": [2, 5, 8], "frames": 20_000, "errors": 1000}
+    expected = timeless(error_rates(TINY, jobs=1, **request))
+
+    def killing(process):
+        return lambda done, total: process.kill() if 1000 < done < total else None
+
+    sweep = error_rates(TINY, scheduler=address, progress=killing(victim), **request)
+    assert (victim.wait(timeout=10), survivor.poll()) == (-9, None)
+    assert timeless(sweep) == expected
+
+    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 2)
+    request["folder"] = tmp_path / "out"
+    with pytest.raises(ToolError, match="scheduler"):
+        error_rates(TINY, scheduler=address, progress=killing(scheduler), **request)
+    assert timeless(error_rates(TINY, **request)) == expected
+
+
+def test_a_missing_scheduler_is_named(cli, monkeypatch):
+    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.2)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        code, _, err = cli("ber", "tiny", "--ebn0", "2", "--scheduler", address)
+    assert code == 2
+    assert f"no Dask scheduler at {address}" in err
