@@ -58,24 +58,28 @@ class KBest:
         return min(self.k, 1 << level * link.axis_bits)
 
     def default_formats(self, link: Link, chosen: Formats) -> dict[str, tuple[int, int]]:
+        """What `mimorx optimize` finds for the presets, as rules: see docs/word-lengths.md."""
         gain_bits = math.ceil(-math.log2(self.n0_floor) / 2)  # of 1/√N0 at the floor
-        array_bits = int(link.rx > 4)
+        array_bits, dense = int(link.rx > 4), int(link.axis_bits > 2)
         finer = max(0, gain_bits - 3)
+        n0_iwl = chosen.n0.iwl if "n0" in chosen else 4
+        # The search must tell apart the distances behind the largest LLR.
+        llr_iwl = min(max(chosen.llr.iwl, chosen.prior.iwl, 4), 8)
         return {
             "h": (3, 6 + finer),
             "y": (4, 6 + finer),
             "n0": (4, max(8, 2 * gain_bits + 2)),
-            "gram": (7 + array_bits, min(8 + 2 * finer, 16)),
-            "mantissa": (2, 7 + min(finer, 3)),
-            "root": (1, 10 + finer),
-            "inverse_root": (gain_bits + 1, 11 + finer),
-            "factor": (5, 8 + finer),
-            "gain": (max(1, gain_bits + 1 - link.axis_bits // 2), 10 + finer),
-            "r": (max(3, gain_bits + 4 - link.axis_bits), 6 + (link.axis_bits > 2)),
-            "z": (gain_bits + 4 + array_bits, 5),
-            "error": (4, 4),
-            "distance": (6, 3),
-            "posterior": (5, 3),
+            "gram": (max(6 + array_bits, min(n0_iwl + 1, 8)), 7 + 2 * finer),
+            "mantissa": (2, 6 + finer),
+            "root": (1, 9 + finer),
+            "inverse_root": (max(1, gain_bits), 9 + finer),
+            "factor": (4 + array_bits, 7 + 2 * finer),
+            "gain": (max(1, gain_bits + 1 - link.axis_bits), 9),
+            "r": (max(3, gain_bits + 4 - link.axis_bits), 6 + dense),
+            "z": (gain_bits + 4 + array_bits, 4),
+            "error": ((llr_iwl + 3) // 2, 4),
+            "distance": (llr_iwl + dense, 3 + dense),
+            "posterior": (llr_iwl + 1, 3),
         }
 
     def check(self, link: Link, formats: Formats) -> None:

@@ -116,7 +116,8 @@ class Turbo:
             refuse("code.algorithm", "log-map", "only the float model has it; use max-star")
 
     def default_formats(self, link: Link, chosen: Formats) -> dict[str, tuple[int, int]]:
-        extrinsic = (chosen.llr.iwl, chosen.llr.fwl)
+        # With fewer than three fraction bits the max-star table is too coarse.
+        extrinsic = (chosen.llr.iwl, max(chosen.llr.fwl, 3))
         if "extrinsic" in chosen:
             extrinsic = (chosen.extrinsic.iwl, chosen.extrinsic.fwl)
         fwl = max(chosen.llr.fwl, extrinsic[1], CORRECTION_STEP_FWL)
