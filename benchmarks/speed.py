@@ -12,7 +12,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-EBN0_DB = 2.5
+EBN0_DB = 3.5
 BLOCK = 2048
 FEW_FRAMES, MANY_FRAMES, SIONNA_FRAMES = 10_000, 100_000, 400
 

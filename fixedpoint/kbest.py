@@ -66,7 +66,7 @@ class Tree(NamedTuple):
             link.axis_bits,
             LaneArray.table(qam.pam_levels(link.axis_bits), np.int32),
             LaneArray.table(bias_table(link, design.formats), np.int32),
-            *(LaneArray(shape, np.int32) for shape in shapes),  # type: ignore[arg-type]
+            *(LaneArray(shape, np.int32) for shape in shapes),
         )
 
 

@@ -39,17 +39,17 @@ def narrow(value: Lanes, fwl: int, word: Word, log: Log | None) -> Lanes:
 def observe(code: Lanes, word: Word, log: Log | None) -> None:
     """Note a signal's code before saturation. Without a log this compiles to nothing."""
     if log is not None:
-        event = log.count[0]
+        event = log.events[0]
         if event < len(log.signals):
             log.signals[event], log.codes[event] = word.signal, code
-        log.count[0] = event + 1
+        log.events[0] = event + 1
 
 
 def quantize(
     values: np.ndarray, name: str, formats: Formats, probe: Probe | None = None
 ) -> np.ndarray:
     """Real input to codes, by the rule of `narrow`. Complex input gains a last axis of 2."""
-    values = np.require(values, np.result_type(values, np.float32), "CW")
+    values = np.require(values, np.result_type(values, np.float32), ["C", "W"])
     if values.dtype.kind == "c":
         values = values.view(values.real.dtype).reshape(*values.shape, 2)
     format, codes = formats[name], np.empty(values.shape, np.int32)

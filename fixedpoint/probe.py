@@ -10,17 +10,17 @@ from mimorx.design import Design
 from mimorx.design.keys import refuse_unknown
 from mimorx.errors import InputError
 from mimorx.formats import Format, Sign
-from mimorx.lanes import LaneArray
+from mimorx.lanes import Bound, LaneArray
 
 MAX_BITS = 64
 
 
 class Log(NamedTuple):
-    """Every code that a kernel narrowed, in order. `count` runs on when the log is full."""
+    """Every code that a kernel narrowed, in order. `events` runs on when the log is full."""
 
     signals: np.ndarray
     codes: LaneArray
-    count: np.ndarray
+    events: np.ndarray
 
     @classmethod
     def allocate(cls, events: int) -> "Log":
@@ -36,7 +36,7 @@ class Probe:
         for name in self._traces:
             if name not in design.formats:
                 refuse_unknown(name, design.formats)
-        #: For each signal, entry n counts the codes that took n bits, sign aside, before saturation.
+        #: For each signal, entry n counts the unsaturated codes that took n bits, sign aside.
         self.magnitudes: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(MAX_BITS, np.int64))
         self.saturations: dict[str, int] = defaultdict(int)
         self._log = Log.allocate(1 << 16)
@@ -66,9 +66,9 @@ class Probe:
         """Run a kernel on one group of frames, and take in its log."""
         arrays = [a for a in arguments if isinstance(a, LaneArray)]
         before = [array.rows.copy() for array in arrays]
-        self._log.count[0] = 0
+        self._log.events[0] = 0
         function(*arguments, self._log)
-        events = int(self._log.count[0])
+        events = int(self._log.events[0])
         if events > len(self._log.signals):
             self._log = Log.allocate(events)
             for array, rows in zip(arrays, before, strict=True):
@@ -82,5 +82,5 @@ class Probe:
 def watched(function: Callable[..., None], probe: Probe | None) -> Callable[..., None]:
     """A kernel whose last argument is a log, with that argument filled in."""
     if probe is None:
-        return lambda *arguments: function(*arguments, None)
+        return Bound(function, None)
     return lambda *arguments: probe.run(function, arguments)

@@ -27,4 +27,4 @@ def parity(messages: np.ndarray, name: str) -> np.ndarray:
 
 def check(blocks: np.ndarray, name: str) -> np.ndarray:
     """Which blocks end in their own CRC. Without a CRC nothing vouches for them: none do."""
-    return ~parity(blocks, name).any(axis=1) & (name != "none")
+    return np.logical_and(~parity(blocks, name).any(axis=1), name != "none")

@@ -18,5 +18,7 @@ def constellation(bits_per_symbol: int) -> np.ndarray:
 
 def modulate(bits: np.ndarray, bits_per_symbol: int) -> np.ndarray:
     """Bits (…, n·Q) to symbols (…, n)."""
-    labels = sum(bits[..., i::bits_per_symbol] << i for i in range(bits_per_symbol))
+    labels = np.zeros_like(bits[..., ::bits_per_symbol])
+    for i in range(bits_per_symbol):
+        labels += bits[..., i::bits_per_symbol] * (1 << i)
     return constellation(bits_per_symbol).astype(np.complex64).take(labels)

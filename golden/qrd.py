@@ -18,7 +18,7 @@ from mimorx.lanes import (
 
 
 class Triangle(NamedTuple):
-    """‖y − Hs‖²/N0 + ‖s‖² = ‖z − R·s[order]‖² + a constant. Last axes of 2 are (real, imaginary)."""
+    """‖y − Hs‖²/N0 + ‖s‖² = ‖z − R·s[order]‖² + a constant. A last axis of 2 is (real, imag)."""
 
     r: np.ndarray  # (frames, vectors, streams, streams, 2), upper triangular, real diagonal
     z: np.ndarray  # (frames, vectors, streams, 2)

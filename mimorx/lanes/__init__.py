@@ -7,7 +7,7 @@ carries NumPy arrays in and out. There is no receiver arithmetic here.
 """
 
 from mimorx.lanes.arrays import LaneArray, gather
-from mimorx.lanes.batches import map_frames
+from mimorx.lanes.batches import Bound, map_frames
 from mimorx.lanes.compiler import eight_times, inline, kernel
 from mimorx.lanes.values import (
     WIDTH,
@@ -29,6 +29,7 @@ from mimorx.lanes.values import (
 
 __all__ = [
     "WIDTH",
+    "Bound",
     "LaneArray",
     "Lanes",
     "eight_times",

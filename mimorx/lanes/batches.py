@@ -1,6 +1,6 @@
 """Carrying batches of frames through a kernel, sixteen at a time."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numba
@@ -8,13 +8,23 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, typeof_impl
+from numba.extending import intrinsic, is_jitted
 
 from mimorx.lanes.arrays import LaneArray
 from mimorx.lanes.compiler import kernel
 from mimorx.lanes.values import INDEX, WIDTH
 
-_typed_classes: dict[Hashable, Any] = {}
+_entry_points: dict[Any, Callable[..., None]] = {}
+
+
+class Bound:
+    """A kernel with its last arguments filled in."""
+
+    def __init__(self, function: Callable[..., None], *last: Any) -> None:
+        self.function, self.last = function, last
+
+    def __call__(self, *first: Any) -> None:
+        self.function(*first, *self.last)
 
 
 def map_frames(
@@ -29,16 +39,19 @@ def map_frames(
     Every array has frames on its first axis, and reaches the function as a `LaneArray` of its
     other axes. Those in `update` and `write` must be contiguous, and receive the results.
     """
-    arrays = [*(np.require(array, requirements="CW") for array in read), *update, *write]
+    arrays = [*(np.require(array, requirements=["C", "W"]) for array in read), *update, *write]
     lanes = [LaneArray(array.shape[1:], array.dtype) for array in arrays]
-    arguments = tuple(_pretyped(a) if isinstance(a, tuple) else a for a in arguments)
+    arguments = (*lanes, *arguments)
+    if isinstance(function, Bound):
+        arguments, function = (*arguments, *function.last), function.function
+    function = _entry_point(function, arguments)
     pairs = [(_flat(a), _flat(lane.rows)) for a, lane in zip(arrays, lanes, strict=True)]
     for first in range(0, len(arrays[0]), WIDTH):
         for lane in lanes:
             lane.frames = min(len(arrays[0]) - first, WIDTH)
         for frames, rows in pairs[: len(read) + len(update)]:
             _transpose(frames[first : first + WIDTH], rows)
-        function(*lanes, *arguments)
+        function(*arguments)
         for frames, rows in pairs[len(read) :]:
             _transpose(rows, frames[first : first + WIDTH])
 
@@ -48,17 +61,20 @@ def _flat(frames: np.ndarray) -> np.ndarray:
     return frames.reshape(len(frames), -1).view(f"u{frames.itemsize}")
 
 
-def _pretyped(record: tuple[Any, ...]) -> Any:
-    """A named tuple that states its type, which numba would work out again at every call."""
-    layout, base = _layout(record), type(record)
-    if layout not in _typed_classes:
-        numba_type, typed_class = numba.typeof(record), type(base.__name__, (base,), {})
-        typeof_impl.register(typed_class)(lambda value, context: numba_type)
-        _typed_classes[layout] = typed_class
-    return _typed_classes[layout](*record)
+def _entry_point(function: Any, arguments: tuple[Any, ...]) -> Callable[..., None]:
+    """The code compiled for these arguments.
+
+    A plain call works out every argument's type anew, while it holds the interpreter's lock.
+    """
+    if not is_jitted(function):
+        return function
+    key = function, _layout(arguments)
+    if key not in _entry_points:
+        _entry_points[key] = function.compile(tuple(map(numba.typeof, arguments)))
+    return _entry_points[key]
 
 
-def _layout(value: Any) -> Hashable:
+def _layout(value: Any) -> Any:
     """What decides the numba type of a value."""
     if isinstance(value, tuple):
         return type(value), *map(_layout, value)

@@ -161,6 +161,7 @@ def where(typing: Any, mask: Any, if_true: Any, if_false: Any) -> Any:
     kind = _common(if_true, if_false)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        assert kind is not None
         a, b = (convert(context, builder, values[i], signature.args[i], kind) for i in (1, 2))
         return builder.select(values[0], a, b)
 

@@ -52,7 +52,7 @@ def test_a_point_ends_at_the_frame_that_gives_the_last_model_its_errors(jobs):
 def test_each_frame_is_made_once_for_all_models(made):
     sweep = error_rates(TINY, 0, frames=333, errors=0)
     assert [point.frames for point in sweep.points] == [333, 333]
-    assert sorted(made[1:]) == list(range(333))  # the first call only compiles
+    assert sorted(made[2:]) == list(range(333))  # the first call only compiles
 
 
 def test_the_widest_interval_is_served_first():
@@ -152,7 +152,7 @@ def test_an_interrupted_sweep_resumes_to_the_same_counts(tmp_path, made, ending)
     kept = stored_frames()
     request = {"models": "fixed", "errors": 0, "frames": kept + 5000}
     resumed = error_rates(TINY, 2, folder=tmp_path, **request)
-    assert sorted(made[1:]) == list(range(kept, kept + 5000))
+    assert sorted(made[2:]) == list(range(kept, kept + 5000))
     assert counts(resumed) == counts(error_rates(TINY, 2, **request))
 
 

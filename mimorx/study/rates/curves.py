@@ -139,7 +139,7 @@ def loss_of(
         fall = math.log(rates[i] / rates[i + 1])
         for here, other in ((ebn0_db[i], ebn0_db[i + 1]), (ebn0_db[i + 1], ebn0_db[i])):
             pull = abs(other - crossing) / fall / len(curve[here].failed)
-            pulls.update(dict.fromkeys(curve[here].failed, sign * pull))  # type: ignore[arg-type]
+            pulls.update(dict.fromkeys(curve[here].failed, sign * pull))
             variance += pull**2  # one unseen disagreement, so that none does not mean certainty
     margin = Z * math.sqrt(variance + sum(pull**2 for pull in pulls.values()))
     return Loss(model, fer, db, db - margin, db + margin)

@@ -62,7 +62,7 @@ def error_rates(
 
     plans = [PointPlan(x, names, store.tallies, frames, errors) for x in grid]
     if scheduler is None and not all(plan.finished for plan in plans):
-        count_errors(task(grid[-1], names, 0, 1))  # compile once, and off the clock
+        count_errors(task(grid[-1], names, 0, 2))  # compile once, and off the clock
     with threads(jobs) if scheduler is None else cluster(scheduler) as workers:
         for _ in range(_REFINEMENTS + 1):
             _run(plans, task, workers, store, progress)
@@ -149,7 +149,7 @@ def _points_to_add(sweep: Sweep) -> list[float]:
 def _checked_grid(ebn0_db: Any) -> list[float]:
     values = list(ebn0_db) if isinstance(ebn0_db, Iterable) else [ebn0_db]
     for value in values:
-        if not isinstance(value, numbers.Real) or not abs(value) <= 100:
+        if not isinstance(value, numbers.Real) or not abs(float(value)) <= 100:
             refuse("ebn0", value, "use decibels from -100 to 100")
     if not 1 <= len(values) <= MAX_POINTS:
         refuse("ebn0", values, f"give 1 to {MAX_POINTS} values")
