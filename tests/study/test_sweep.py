@@ -185,3 +185,10 @@ def test_other_results_are_refused_and_kept(cli, tmp_path, stored_text, options,
 def test_a_worker_with_other_models_refuses():
     with pytest.raises(ToolError, match="another version"):
         task.count_errors(task.Task(TINY, 0, 2.0, ("fixed",), 0, 1, "other"))
+
+
+def test_the_rtl_counts_what_the_bit_true_model_counts():
+    sweep = error_rates(TINY, [0, 6], models=["fixed", "rtl"], frames=80, errors=0, jobs=2)
+    fixed, rtl = ([row[1:] for row in counts(sweep) if row[0] == m] for m in ("fixed", "rtl"))
+    assert rtl == fixed
+    assert sweep.points[0].frame_errors > 0
