@@ -100,7 +100,7 @@ class Player(wiring.Component):
                     m.d.sync += [slot.eq(0), address.eq(0)]
 
 
-class Checker(wiring.Component):
+class Scorer(wiring.Component):
     """Holds the bits expected of each slot, and counts what the receiver gives after `start`.
 
     `ended` pulses when a frame has been counted. The last frame's byte at `index` appears on

@@ -10,7 +10,7 @@ from amaranth.lib.wiring import In, Out
 from mimorx import fixedpoint, golden, hw
 from mimorx.boards import protocol
 from mimorx.boards.gateware.packets import Packer, Unpacker
-from mimorx.boards.gateware.replay import RESULT, Checker, Player
+from mimorx.boards.gateware.replay import RESULT, Scorer, Player
 from mimorx.boards.gateware.uart import UartReceiver, UartTransmitter
 from mimorx.boards.protocol import REPLY, REQUEST, Command, Outcome, SelfTest, Store
 from mimorx.design import Design
@@ -42,7 +42,7 @@ class Station(wiring.Component):
         self.store, self.clock_mhz = Store(design), clock_mhz
         words, bits = self_test_frame(self.store)
         self.receiver = hw.build_block(design, "receiver")
-        self.player, self.checker = Player(self.store, words), Checker(self.store, bits)
+        self.player, self.scorer = Player(self.store, words), Scorer(self.store, bits)
         self.listener = UartReceiver(clock_mhz * 1e6 / baud)
         self.talker = UartTransmitter(clock_mhz * 1e6 / baud)
         self.unpacker, self.packer = Unpacker(), Packer(_REPLY_BYTES + self.store.block_bytes)
@@ -50,7 +50,7 @@ class Station(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        for name in ("receiver", "player", "checker", "listener", "talker", "unpacker", "packer"):
+        for name in ("receiver", "player", "scorer", "listener", "talker", "unpacker", "packer"):
             m.submodules[name] = getattr(self, name)
         m.d.comb += [self.listener.line.eq(self.rx), self.tx.eq(self.talker.line)]
         wiring.connect(m, self.listener.o, self.unpacker.i)
@@ -75,23 +75,23 @@ class Station(wiring.Component):
 
     def _connect_receiver(self, m: Module) -> None:
         i, o = self.receiver.i, self.receiver.o
-        source, sink = self.player.o, self.checker.i
+        source, sink = self.player.o, self.scorer.i
         m.d.comb += [i.valid.eq(source.valid), source.ready.eq(i.ready)]
         m.d.comb += [Value.cast(i.p[name]).eq(source.p[name]) for name in self.store.fields]
         m.d.comb += [sink.valid.eq(o.valid), o.ready.eq(1)]
         m.d.comb += [sink.p[name].eq(o.p[name]) for name in RESULT.members]
 
     def _obey(self, m: Module, request: Any, outcome: Any, self_test: Any, loaded: Any) -> Any:
-        player, checker, unpacker = self.player, self.checker, self.unpacker
-        byte, counters = unpacker.o, checker.counters
+        player, scorer, unpacker = self.player, self.scorer, self.unpacker
+        byte, counters = unpacker.o, scorer.counters
         received, in_flight = Signal(range(_REQUEST_BYTES + 1)), Signal(10)
         begin, start, intact = Signal(), Signal(), Signal()
-        for part in (player, checker):
+        for part in (player, scorer):
             m.d.comb += [part.slot.eq(request.slot), part.start.eq(start)]
             m.d.comb += [part.load.begin.eq(begin), part.load.bytes.payload.eq(byte.payload)]
         m.d.comb += player.frames.eq(request.frames)
         m.d.sync += [begin.eq(0), start.eq(0), self.packer.start.eq(0)]
-        m.d.sync += in_flight.eq(in_flight + player.began - checker.ended)
+        m.d.sync += in_flight.eq(in_flight + player.began - scorer.ended)
 
         # The request stands still for a byte's time before these are used.
         loading, runnable, chosen = Signal(), Signal(), Signal.like(loaded)
@@ -126,7 +126,7 @@ class Station(wiring.Component):
                     # A slot counts as loaded only once the CRC has vouched for what was written.
                     m.d.sync += loaded.eq(loaded & ~chosen)
                     m.d.comb += player.load.bytes.valid.eq(~player.load.full)
-                    m.d.comb += checker.load.bytes.valid.eq(player.load.full & ~checker.load.full)
+                    m.d.comb += scorer.load.bytes.valid.eq(player.load.full & ~scorer.load.full)
                 with m.If(unpacker.flag):
                     m.d.sync += intact.eq(unpacker.intact)
                     m.next = "decide"
@@ -135,7 +135,7 @@ class Station(wiring.Component):
                     reply(Outcome.DAMAGED)
                 with m.Elif(runnable):
                     m.next = "start"
-                with m.Elif(loading & checker.load.full):
+                with m.Elif(loading & scorer.load.full):
                     m.d.sync += loaded.eq(loaded | chosen)
                     reply(Outcome.DONE)
                 with m.Else():
@@ -161,7 +161,7 @@ class Station(wiring.Component):
         return ~machine.ongoing("hunt") & ~machine.ongoing("header")
 
     def _answer(self, m: Module, request: Any, outcome: Any, self_test: Any, loaded: Any) -> None:
-        packer, checker, reply = self.packer, self.checker, Signal(REPLY)
+        packer, scorer, reply = self.packer, self.scorer, Signal(REPLY)
         m.d.comb += [
             reply.version.eq(protocol.VERSION),
             reply.tag.eq(request.tag),
@@ -170,13 +170,13 @@ class Station(wiring.Component):
             reply.clock_khz.eq(round(self.clock_mhz * 1000)),
             reply.self_test.eq(self_test),
             reply.loaded.eq(loaded),
-            reply.counters.eq(checker.counters),
+            reply.counters.eq(scorer.counters),
         ]
         header_byte, in_header = Signal(8), Signal()
         place = packer.index[: Const(_REPLY_BYTES).shape().width]
         m.d.sync += [
             header_byte.eq(reply.as_value().word_select(place, 8)),
             in_header.eq(packer.index < _REPLY_BYTES),
-            checker.index.eq(packer.index - _REPLY_BYTES),
+            scorer.index.eq(packer.index - _REPLY_BYTES),
         ]
-        m.d.comb += packer.byte.eq(Mux(in_header, header_byte, checker.byte))
+        m.d.comb += packer.byte.eq(Mux(in_header, header_byte, scorer.byte))
