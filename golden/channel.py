@@ -21,6 +21,8 @@ def propagate(
     y = draws.gaussians(words, 0, (vectors, rx), n0)
     if design.channel.kind == "rayleigh":
         h = draws.gaussians(words, vectors * rx, shape, 1.0)
+        if (coherence := design.channel.coherence) > 1:
+            h = np.ascontiguousarray(h[:, np.arange(vectors) // coherence * coherence])
     else:
         # Orthogonal columns whose entries have unit power, so Eb/N0 means what it does in fading.
         h = np.empty((len(words), *shape), np.complex64)

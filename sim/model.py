@@ -58,6 +58,7 @@ def detect(
     simulator: str | None = None,
 ) -> np.ndarray:
     """Extrinsic LLR codes, shaped like `prior`, from the QR block and then the detector block."""
+    design = design.replace({"hardware.vectors_per_matrix": 1})  # each vector has its own H here
     qrd, detector = (
         _runner(design, block, simulators.choose(simulator)) for block in ("qrd", "detector")
     )

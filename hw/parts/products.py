@@ -77,7 +77,7 @@ def _unit(t: Timeline, dots: Sequence[Dot], plan: _Plan) -> list[Held]:
     # A negative product is only inverted, so its missing 1 joins the rounding constant.
     constants = [sum(x.negative for x in d.terms) + half_step(fwl, plan.format) for d in dots]
     offsets = [
-        rescale(dot.offset.at(plan.start + turn * plan.cycles), plan.offset_fwl, fwl)
+        rescale(t.read(dot.offset, plan.start + turn * plan.cycles), plan.offset_fwl, fwl)
         if dot.offset
         else 0
         for turn, dot in enumerate(dots)
@@ -116,8 +116,10 @@ def _multiplier(t: Timeline, dots: Sequence[Dot], plan: _Plan, index: int, fwl: 
         dot.terms[place] if place < len(dot.terms) else None for dot in dots for place in places
     ]
     beat = t.beat(plan.start, len(terms))
-    a = pick(beat, [term.a.at(plan.start + b) if term else 0 for b, term in enumerate(terms)])
-    b = pick(beat, [term.b.at(plan.start + b) if term else None for b, term in enumerate(terms)])
+    a = pick(beat, [t.read(term.a, plan.start + b) if term else 0 for b, term in enumerate(terms)])
+    b = pick(
+        beat, [t.read(term.b, plan.start + b) if term else None for b, term in enumerate(terms)]
+    )
     negative = t.register(
         pick(beat, [int(bool(term and term.negative)) for term in terms]), "negative"
     )

@@ -11,7 +11,9 @@ from typing import Any
 from amaranth import Const, Module, Mux, Signal, Value
 from amaranth.lib import stream
 
-from mimorx.hw.parts.registers import register
+from mimorx.hw.parts.registers import Ram, count, register
+
+_LONGEST_CHAIN = 24  # of registers; a value that waits longer goes through a memory
 
 
 class Timeline:
@@ -67,6 +69,14 @@ class Timeline:
         self.m.d.sync += active.eq(self.tick(time - 1) | active & ~self.tick(time + beats - 1))
         return active
 
+    def read(self, held: "Held", time: int) -> Any:
+        """A value in the one cycle `time`.
+
+        It may belong to a slower timeline whose items start together with some of this one's:
+        each item here then sees the value of the latest item there.
+        """
+        return held.onward(time - (time - held.since) % self.interval)
+
     def register(self, value: Any, name: str) -> Any:
         return register(self.m, value, name)
 
@@ -82,16 +92,23 @@ class Held:
     def __init__(self, timeline: Timeline, value: Any, since: int, name: str) -> None:
         self.timeline, self.value, self.since, self.name = timeline, value, since, name
         self._copies: dict[int, Held] = {}
+        self._queued: list[Held] = []
 
     def at(self, time: int) -> Any:
         """The value in the one cycle `time`."""
-        return self.onward(time - (time - self.since) % self.timeline.interval)
+        return self.timeline.read(self, time)
 
     def onward(self, time: int) -> Any:
         """The value for a whole interval from `time` on."""
         if time < self.since:
             raise ValueError(f"{self.name} is wanted at {time}, but known at {self.since}")
-        held = self
+        held = max(
+            (h for h in self._queued if h.since <= time), key=lambda h: h.since, default=self
+        )
+        items = (time - held.since) // self.timeline.interval
+        if items > _LONGEST_CHAIN and not isinstance(self.value, int):
+            held = held._queue(items)
+            self._queued.append(held)
         while held.since < time and not isinstance(self.value, int):
             since = min(time, held.since + self.timeline.interval)
             if since not in self._copies:
@@ -100,6 +117,18 @@ class Held:
                 )
             held = self._copies[since]
         return held.value
+
+    def _queue(self, items: int) -> "Held":
+        """The value `items` intervals later, from a ring of words."""
+        t, m = self.timeline, Module()
+        t.m.submodules += m
+        since = self.since + items * t.interval
+        put, get = t.tick(self.since), t.tick(since - 2)
+        ring = Ram(m, "ring", self.value.shape(), items + 1)
+        ring.write(count(m, put, items + 1, "put")[0], self.value, put)
+        return t.latch(
+            ring.read(count(m, get, items + 1, "get")[0]), since - 1, f"{self.name}_t{since}"
+        )
 
 
 def latch_array(timeline: Timeline, view: Any, time: int, name: str) -> list[Any]:

@@ -8,45 +8,57 @@ from mimorx.design.kbest import UNIT_FWL, unit_code
 from mimorx.hw import layouts
 from mimorx.hw.parts.pipeline import Pipeline
 from mimorx.hw.parts.products import Dot, Term, dot_products
-from mimorx.hw.parts.timeline import Held, Timeline, drive_array, latch_array
-from mimorx.hw.qrd.cholesky import Matrix, bring_weakest, eliminate, gram
+from mimorx.hw.parts.registers import count
+from mimorx.hw.parts.timeline import Held, Timeline, latch_array
+from mimorx.hw.qrd.cholesky import Matrix, Rates, bring_weakest, eliminate, gram
 from mimorx.hw.qrd.inverse_root import LATENCY, inverse_root
 
 _GAIN_LATENCY = 4
 
 
 class SortedQr(Pipeline):
-    """i: h, y, n0. o: r = R·unit/√N0, z = Qᴴy/√N0, and order, weakest stream first."""
+    """i: h, y, n0. o: r = R·unit/√N0, z = Qᴴy/√N0, and order, weakest stream first.
+
+    Of each `hardware.vectors_per_matrix` vectors, only the first one's h and n0 are read.
+    """
 
     def __init__(self, design: Design) -> None:
-        self.design = design
+        self.design, hardware = design, design.hardware
         i, o = StructLayout(layouts.observation(design)), StructLayout(layouts.triangle(design))
-        super().__init__(i, o, design.hardware.cycles_per_matrix)
+        super().__init__(i, o, -(-hardware.cycles_per_matrix // hardware.vectors_per_matrix))
 
     def build(self, t: Timeline) -> int:
-        design, streams = self.design, self.design.link.streams
-        h, y = latch_array(t, self.i.p.h, 0, "h"), latch_array(t, self.i.p.y, 0, "y")
+        design, streams, rates = self.design, self.design.link.streams, self._rates(t)
+        h, y = latch_array(rates.matrix, self.i.p.h, 0, "h"), latch_array(t, self.i.p.y, 0, "y")
         n0 = t.register(self.i.p.n0, "n0")
         floor = design.formats.n0.code(design.detector.n0_floor)
-        noise = t.latch(Mux(n0 < floor, floor, n0), 1, "noise")
+        noise = rates.matrix.latch(Mux(n0 < floor, floor, n0), 1, "noise")
 
-        matrix = gram(t.section("gram"), design, h, y, noise)
-        order = [Held(t, stream, 0, "order") for stream in range(streams)]
+        matrix = gram(rates.section("gram"), design, h, y, noise)
+        order = [Held(rates.matrix, stream, 0, "order") for stream in range(streams)]
         for i in range(streams):
-            step = t.section(f"column{i}")
+            step = rates.section(f"column{i}")
             if i < streams - 1:
                 matrix, order = bring_weakest(step, i, matrix, order)
             matrix = eliminate(step, design, i, matrix)
-        r, z = self._scale(t.section("scale"), matrix, noise)
+        r, z = self._scale(rates.section("scale"), matrix, noise)
 
         done = max(value.since for value in (*r, *z))
-        drive_array(t.m, self.o.p.r, r, done)
-        drive_array(t.m, [axis for entry in self.o.p.z for axis in entry], z, done)
-        drive_array(t.m, self.o.p.order, order, done)
+        outputs = [*self.o.p.r, *(axis for entry in self.o.p.z for axis in entry), *self.o.p.order]
+        t.m.d.comb += [
+            out.eq(t.read(held, done)) for out, held in zip(outputs, [*r, *z, *order], strict=True)
+        ]
         return done
 
-    def _scale(self, t: Timeline, matrix: Matrix, noise: Held) -> tuple[list[Held], list[Held]]:
-        design, f, streams = self.design, self.design.formats, self.design.link.streams
+    def _rates(self, t: Timeline) -> Rates:
+        reuse, matrices = self.design.hardware.vectors_per_matrix, t
+        if reuse > 1:
+            vector, _ = count(t.m, t.tick(0), reuse, "vector")
+            matrices = Timeline(t.m, t.tick(0) & (vector == 0), reuse * t.interval)
+        return Rates(matrices, t, self.design.link.streams)
+
+    def _scale(self, rates: Rates, matrix: Matrix, noise: Held) -> tuple[list[Held], list[Held]]:
+        design, f, t, streams = self.design, self.design.formats, rates.matrix, rates.streams
         # The gains are wider than N0, so they are made just in time for the first rows.
         wanted = max(entry.since for entry in matrix.values()) - t.interval
         start = max(noise.since, wanted - LATENCY - _GAIN_LATENCY)
@@ -61,5 +73,5 @@ class SortedQr(Pipeline):
         ]
         return (
             dot_products(t, r, f.factor.fwl + f.gain.fwl, f.r),
-            dot_products(t, z, f.factor.fwl + f.inverse_root.fwl, f.z),
+            dot_products(rates.vector, z, f.factor.fwl + f.inverse_root.fwl, f.z),
         )

@@ -71,6 +71,15 @@ class Design:
         """The codeword index of each sent bit."""
         if self.link.interleaver == "none":
             return np.arange(self.code.coded_bits)
+        if self.link.interleaver == "priority":
+            # Sign bits are the most reliable, then each amplitude bit in turn. Within each class
+            # the rate matcher's order is kept, which spreads a vector's bits along the trellis.
+            weakness = np.arange(self.code.coded_bits) % self.link.bits_per_symbol // 2
+            order = np.empty_like(weakness)
+            order[np.argsort(weakness, kind="stable")] = np.argsort(
+                ~self.code.systematic, kind="stable"
+            )
+            return order
         draw = random.Random(0).random  # the one stream that Python promises never to change
         return np.argsort([draw() for _ in range(self.code.coded_bits)], kind="stable")
 
@@ -130,7 +139,15 @@ def resolve(name: str, given: Mapping[str, Any]) -> Design:
     detector = _kind("detector", kind).resolve(tables["detector"], link)
     hardware = checked(Hardware, "hardware", tables["hardware"])
     hardware.setdefault("cycles_per_vector", getattr(detector, "k", 8))
-    hardware.setdefault("cycles_per_matrix", hardware["cycles_per_vector"])
+    channel = Channel(**checked(Channel, "channel", tables["channel"]))
+    reuse, vectors = (
+        hardware.get("vectors_per_matrix", 1),
+        -(-code.coded_bits // link.bits_per_vector),
+    )
+    if vectors % reuse or (channel.kind != "awgn" and channel.coherence % reuse):
+        legal = f"it must divide a frame's {vectors} vectors and channel.coherence = {channel.coherence}"
+        refuse("hardware.vectors_per_matrix", reuse, legal)
+    hardware.setdefault("cycles_per_matrix", min(512, reuse * hardware["cycles_per_vector"]))
     schedule = Schedule(**checked(Schedule, "schedule", tables["schedule"]))
     if schedule.deadline and hardware.setdefault("frames_in_flight", 8) < DEADLINE_RESERVE:
         legal = f"schedule.deadline takes {DEADLINE_RESERVE} or more"
@@ -140,7 +157,7 @@ def resolve(name: str, given: Mapping[str, Any]) -> Design:
         code=code,
         detector=detector,
         schedule=schedule,
-        channel=Channel(**checked(Channel, "channel", tables["channel"])),
+        channel=channel,
         formats=_resolve_formats(tables["formats"], link, detector, code),
         hardware=Hardware(**hardware),
         name=name,

@@ -22,7 +22,9 @@ class Link:
         choice(*qam.BITS_PER_SYMBOL), "qpsk, 16qam, 64qam; bpsk for code studies in float", "16qam"
     )
     interleaver: str = key(
-        choice("none", "random"), "channel interleaver after the rate matcher: none, random", "none"
+        choice("priority", "none", "random"),
+        "priority: systematic bits on the strongest label bits; none, as in LTE; random",
+        "priority",
     )
     scrambling: bool = key(flag, "scramble with LTE's Gold sequence", True)
     scrambling_seed: int = key(whole(0, 2**31 - 1), "the sequence's c_init", 1)
@@ -64,20 +66,26 @@ class Schedule:
         _iteration_list, "decoder iterations after each detector pass", (2, 2, 2, 2)
     )
     early_stop: bool = key(flag, "stop after the first iteration that ends with a good CRC", True)
-    deadline: bool = key(flag, "the RTL cuts passes, and says so, rather than stall its input", False)
+    deadline: bool = key(
+        flag, "the RTL cuts passes, and says so, rather than stall its input", False
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
 class Channel:
     kind: str = key(
-        choice("rayleigh", "awgn"), "rayleigh: a new matrix for every vector; awgn", "rayleigh"
+        choice("rayleigh", "awgn"), "rayleigh: independent Gaussian entries; awgn", "rayleigh"
     )
+    coherence: int = key(whole(1, 2**17), "vectors in a row that meet the same matrix", 1)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Hardware:
     cycles_per_vector: int = key(whole(1, 512), "clock cycles a vector in the search; default K")
     cycles_per_matrix: int = key(
-        whole(1, 512), "clock cycles a matrix in the QR; default cycles_per_vector"
+        whole(1, 512), "clock cycles a matrix in the QR; default keeps pace with the search"
+    )
+    vectors_per_matrix: int = key(
+        whole(1, 512), "vectors that share one QR; they must share H and N0 too", 1
     )
     frames_in_flight: int = key(whole(1, 16), "frames that the receiver holds at once", 4)

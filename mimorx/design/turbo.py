@@ -111,6 +111,11 @@ class Turbo:
         """The mother-word index of each bit of the codeword."""
         return rate_matching.selection(self.block + 4, self.coded_bits, self.rv)
 
+    @property
+    def systematic(self) -> np.ndarray:
+        """Which bits of the codeword belong to the systematic stream."""
+        return self.selection % 3 == 0
+
     def require_integer_algorithm(self) -> None:
         if self.algorithm == "log-map":
             refuse("code.algorithm", "log-map", "only the float model has it; use max-star")

@@ -1,0 +1,126 @@
+"""Each block's emitted Verilog against the bit-true model, and the simulators themselves."""
+
+import re
+
+import pytest
+
+from mimorx import CheckFailed, InputError, ToolError, hw, load_design
+from mimorx.sim import simulate, simulators
+
+TINY = load_design("tiny")
+SHORT = {"code.block": 40, "code.window": 8}
+
+
+@pytest.mark.parametrize("block", hw.BLOCKS)
+def test_on_icarus_with_gaps_stalls_and_no_unknowns(block):
+    result = simulate(TINY, block=block, simulator="icarus", frames=3, ebn0_db=[-2, 8], stall=0.6)
+    assert result.first_mismatch is None
+    assert result.frame_errors == (2 if block in ("turbo", "receiver") else 0)
+
+
+def test_cocotb_on_verilator_writes_waves(tmp_path):
+    result = simulate(
+        TINY, simulator="verilator", frames=4, ebn0_db=[-2, 8], stall=0.3, waves=tmp_path
+    )
+    assert result.first_mismatch is None
+    assert "o_valid" in (tmp_path / "receiver.vcd").read_text()
+
+
+@pytest.mark.parametrize(
+    ("simulator", "name"), [("icarus", "demapper.fst"), ("amaranth", "demapper.vcd")]
+)
+def test_waves_from_the_other_simulators(simulator, name, tmp_path):
+    simulate(TINY, block="demapper", simulator=simulator, frames=1, waves=tmp_path)
+    assert (tmp_path / name).stat().st_size > 1000
+
+
+@pytest.mark.parametrize(
+    ("block", "settings"),
+    [
+        ("qrd", {"link.tx": 3, "link.rx": 5, "hardware.cycles_per_matrix": 3}),
+        ("qrd", {"link.tx": 2, "hardware.cycles_per_matrix": 1, "formats.gram": [8, 15]}),
+        (
+            "qrd",
+            {
+                "code.coded_bits": 2048,
+                "channel.coherence": 16,
+                "hardware.vectors_per_matrix": 16,
+                "hardware.cycles_per_vector": 2,
+            },
+        ),
+        ("kbest", {"link.tx": 2, "detector.k": 7, "hardware.cycles_per_vector": 2}),
+        ("demapper", {"link.tx": 2, "detector.k": 7, "hardware.cycles_per_vector": 2}),
+        ("detector", {"link.tx": 2, "detector.k": 3, "hardware.cycles_per_vector": 1}),
+        (
+            "detector",
+            {
+                "link.tx": 2,
+                "link.modulation": "64qam",
+                "detector.k": 2,
+                "hardware.cycles_per_vector": 9,
+            },
+        ),
+    ],
+)
+def test_folding_changes_no_bit_and_timing_is_as_stated(block, settings):
+    design = load_design(None, SHORT | settings)
+    result = simulate(design, block=block, simulator="icarus", frames=2, ebn0_db=[1, 25])
+    component = hw.build_block(design, block)
+    assert result.first_mismatch is None
+    assert result.cycles_per_frame == design.vectors * component.interval
+    assert result.latency_cycles == result.worst_latency_cycles == component.latency
+
+
+def with_fault(monkeypatch, pattern, replacement):
+    sound = hw.verilog_text
+
+    def faulty(design, block):
+        text, changes = re.subn(pattern, replacement, sound(design, block))
+        assert changes
+        return text
+
+    monkeypatch.setattr(hw, "verilog_text", faulty)
+
+
+def test_a_wrong_llr_fails_sim_although_the_decoder_hides_it(monkeypatch, cli):
+    with_fault(monkeypatch, r"(\n\s+square\S* +<= )([^;]+);", r"\1(\2) >> 1;")
+    outcome = cli("sim", "tiny", "--simulator", "icarus", "--frames", 1, "--ebn0", 6)
+    assert outcome.code == 1
+    assert "frame 0, pass 1, beat" in " ".join(outcome.err.split())
+
+
+@pytest.mark.parametrize(
+    ("pattern", "replacement", "message"),
+    [
+        (r"assign o_valid = [^;]+;", "assign o_valid = 0;", "hung after 0"),
+        (r"assign o_valid = [^;]+;", "assign o_valid = 1'bx;", "failed in simulation"),
+        (r"(\n\s+parked +<= )[^;]+;", r"\1~parked;", "changed while it was stalled"),
+    ],
+)
+def test_the_driver_catches_a_broken_stream(monkeypatch, pattern, replacement, message):
+    with_fault(monkeypatch, pattern, replacement)
+    with pytest.raises(CheckFailed, match=message):
+        simulate(TINY, block="demapper", simulator="icarus", frames=1, stall=0.5)
+
+
+def test_without_simulators_amaranth_runs_the_receiver(monkeypatch):
+    monkeypatch.setattr(simulators, "_locate", lambda *_: None)
+    result = simulate(TINY, frames=1, ebn0_db=0)
+    assert (result.simulator, result.first_mismatch) == ("amaranth", None)
+    with pytest.raises(ToolError, match="iverilog"):
+        simulate(TINY, simulator="icarus")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"stall": 1},
+        {"frames": 0},
+        {"block": "ldpc"},
+        {"simulator": "vcs"},
+        {"ebn0_db": float("nan")},
+    ],
+)
+def test_bad_options_are_named(options):
+    with pytest.raises(InputError, match=str(next(iter(options.values())))):
+        simulate(TINY, **options)
