@@ -1,0 +1,101 @@
+import json
+
+import pytest
+
+from mimorx import fixedpoint
+from mimorx.design import load_design
+from mimorx.study.wordlength import estimate_area
+from mimorx.study.wordlength.frames import failures, find_waterfall
+from mimorx.study.wordlength.gauge import Gauge
+from mimorx.study.wordlength.guard import has_floor, least_iwls
+from mimorx.study.wordlength.ladder import smoothed
+from mimorx.study.wordlength.loss import count_loss
+from mimorx.study.wordlength.space import widened
+
+TINY = load_design("tiny")
+WIDE = widened(TINY, ())
+COARSE = TINY.replace({"formats.h": [3, 2], "formats.y": [4, 2], "formats.llr": [4, 0]})
+
+
+@pytest.fixture(scope="module")
+def waterfall():
+    return find_waterfall(fixedpoint.Receiver(WIDE), seed=0)
+
+
+@pytest.fixture(scope="module")
+def coarse_loss(waterfall):
+    return count_loss(COARSE, waterfall, range(20_000), seed=1)
+
+
+def test_the_counted_loss_puts_fixed_point_at_the_target_fer(coarse_loss):
+    assert 0.2 < coarse_loss.low < coarse_loss.db < coarse_loss.high
+    level = coarse_loss.float_ebn0_db + coarse_loss.db
+    failed = failures([fixedpoint.Receiver(COARSE)], level, range(20_000), seed=1)
+    assert failed.sum() == pytest.approx(200, abs=20)
+
+
+def test_the_gauge_agrees_with_counted_errors(waterfall, coarse_loss):
+    gauge = Gauge(WIDE, waterfall, 20_000, seed=0)
+    assert gauge.loss(WIDE) == pytest.approx(0, abs=0.03)
+    assert gauge.loss(COARSE) == pytest.approx(coarse_loss.db, rel=0.35)
+
+
+def test_a_ladder_recovers_small_losses_from_noisy_ones():
+    measured = {6: (-0.003, 0.003), 5: (0.009, 0.003), 4: (0.018, 0.003), 3: (0.081, 0.003)}
+    expected = {fwl: 0.08 * 4.0 ** (3 - fwl) for fwl in range(3, 9)}
+    assert smoothed(8, measured) == pytest.approx(expected, rel=0.4)
+
+
+def test_the_guard_sees_a_lattice_that_saturates_only_at_high_snr(waterfall):
+    clipped = TINY.replace({"formats.z": [2, 5]})
+    assert has_floor(clipped, waterfall, 1000, seed=0)
+    assert not has_floor(TINY, waterfall, 1000, seed=0)
+    needed = least_iwls(WIDE, waterfall, seed=0)
+    assert 2 ** (needed["z"] - 1) > 4 / TINY.detector.n0_floor**0.5
+
+
+def test_the_command_writes_a_smaller_design_within_the_budget(cli, tmp_path):
+    file = tmp_path / "small.toml"
+    options = ["--frames", 6000, "--no-synth", "--set", "formats.y=[5,7]", "--keep", "y"]
+    result = cli("optimize", "tiny", "--loss", 0.6, "-o", file, "--json", *options).json
+    found = load_design(file)
+    assert result["met"]
+    assert result["loss_high"] <= 0.6
+    assert (found.formats.y.iwl, found.formats.y.fwl) == (5, 7)
+    assert result["formats"] == {name: [f.iwl, f.fwl] for name, f in found.formats.items()}
+    assert result["area_kge"] == estimate_area(found) < 0.95 * estimate_area(TINY)
+    assert (tmp_path / "small-area.png").read_bytes().startswith(b"\x89PNG")
+    waterfall = find_waterfall(fixedpoint.Receiver(found), seed=5)
+    assert count_loss(found, waterfall, range(10_000), seed=5).low <= 0.6
+
+
+def test_an_impossible_budget_gives_the_best_design_and_overwrites_nothing(cli, tmp_path):
+    file = tmp_path / "mine.toml"
+    file.write_text("mine")
+    options = ["--frames", 2000, "--set", "formats.h=[3,1]", "--keep", "h", "--json"]
+    outcome = cli("optimize", "tiny", "--loss", 0.05, "-o", file, *options)
+    result = json.loads(outcome.out)
+    assert outcome.code == 1
+    assert "no design could be shown to lose at most 0.05 dB" in outcome.err
+    assert not result["met"]
+    assert result["loss_low"] > 0.05
+    assert file.read_text() == "mine"
+    assert load_design(result["file"]).formats.z.fwl > TINY.formats.z.fwl
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["--loss", "nan"], "the loss is nan"),
+        (["--frames", 10], "frames is 10"),
+        (["--keep", "gramm"], "gram"),
+        (["-o", "."], "is a folder"),
+        (["--set", "detector.kind=map"], "no fixed model"),
+        (["--set", "formats.h=[1,1]", "--keep", "h", "--set", "code.rate=1"], "does not reach"),
+    ],
+)
+def test_bad_input_is_named(cli, tmp_path, arguments, cause):
+    outcome = cli("optimize", "tiny", "-o", tmp_path / "out.toml", *arguments)
+    assert outcome.code == 2
+    assert cause in outcome.err
+    assert not list(tmp_path.iterdir())
