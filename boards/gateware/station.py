@@ -10,7 +10,7 @@ from amaranth.lib.wiring import In, Out
 from mimorx import fixedpoint, golden, hw
 from mimorx.boards import protocol
 from mimorx.boards.gateware.packets import Packer, Unpacker
-from mimorx.boards.gateware.replay import RESULT, Scorer, Player
+from mimorx.boards.gateware.replay import RESULT, Player, Scorer
 from mimorx.boards.gateware.uart import UartReceiver, UartTransmitter
 from mimorx.boards.protocol import REPLY, REQUEST, Command, Outcome, SelfTest, Store
 from mimorx.design import Design
