@@ -1,5 +1,6 @@
 """The unit of work: a range of frames at one Eb/N0, through every model that needs it."""
 
+import functools
 import importlib
 import threading
 import time
@@ -38,10 +39,11 @@ def receiver(design: Design, model: str) -> Any:
     return _this_thread.receivers[model]
 
 
+@functools.cache
 def _keep_freed_memory() -> None:
     """Free one large block, after which glibc reuses smaller ones (mallopt(3), M_MMAP_THRESHOLD).
 
-    Otherwise each batch takes its arrays fresh from the system, at a fifth of the whole time.
+    Otherwise each batch takes its arrays fresh from the system, page by page.
     """
     np.empty(31 << 20, np.uint8)
 
