@@ -78,7 +78,7 @@ def test_designs_lists_presets_and_prints_a_file_that_loads(cli, tmp_path):
     assert load_design(tmp_path / "mine.toml") == TINY.replace({"detector.k": 4})
 
 
-@pytest.mark.parametrize("model", blocks.MODELS)
+@pytest.mark.parametrize("model", ["float", "fixed"])
 def test_decode_inverts_encode_whatever_the_channel_interleaver(cli, monkeypatch, model):
     payloads = ["0110100110010111", "1111000010100001"]
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO("\n".join(payloads).encode())))

@@ -45,7 +45,7 @@ def test_a_mismatch_exits_with_1_and_overwrites_nothing(cli, tmp_path, monkeypat
     simulate = sim.simulate
 
     def wrong(design, **options):
-        result = simulate(design, **options | {"simulator": "icarus", "frames": 1})
+        result = simulate(design, **options | {"simulator": "amaranth", "frames": 1})
         return dataclasses.replace(result, mismatches=1, first_mismatch="frame 0, bit 3")
 
     monkeypatch.setattr(sim, "simulate", wrong)

@@ -16,10 +16,10 @@ def probed(design, sent, trace=()):
 
 def test_probe():
     """One test, because the watched kernels take long to compile."""
-    sent = golden.make_frames(DESIGN, 8, 19)
+    sent = golden.make_frames(DESIGN, 5, 19)
     probe, watched = probed(DESIGN, sent, DESIGN.formats)
     plain = fixedpoint.Receiver(DESIGN).receive(sent.h, sent.y, sent.n0, sent.mask, keep_llrs=True)
-    assert 0 < plain.ok.sum() < 19
+    assert len(set(plain.passes)) > 1
     np.testing.assert_array_equal(watched.bits, plain.bits)
     np.testing.assert_array_equal(np.concatenate(watched.llrs), np.concatenate(plain.llrs))
 

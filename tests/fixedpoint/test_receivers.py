@@ -142,7 +142,7 @@ def test_bad_shapes_are_refused(model):
         receive(model, design, sent, y=[[1, 2], [3]])
 
 
-@pytest.mark.parametrize("interleaver", ["none", "random"])
+@pytest.mark.parametrize("interleaver", ["priority", "none", "random"])
 @pytest.mark.parametrize("coded_bits", [129, 143])
 def test_a_part_filled_last_vector_loses_no_bit(model, coded_bits, interleaver):
     keys = {"code.block": 40, "code.coded_bits": coded_bits, "link.interleaver": interleaver}

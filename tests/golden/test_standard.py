@@ -124,6 +124,7 @@ def capture(request, outside):
     rnti, cell = 0xFFFF, 1
     settings = {
         "link.tx": 1,
+        "link.interleaver": "none",
         "link.scrambling_seed": rnti << 14 | subframe << 9 | cell,
         "code.block": block,
         "code.coded_bits": len(soft),
