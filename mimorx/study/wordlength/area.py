@@ -43,7 +43,7 @@ class Parts:
 
 
 #: Gate equivalents of each part, fitted to Yosys's results by calibrate.py.
-GATES = Parts(registers=4, selectors=2, adders=7, products=7, memory=1)
+GATES = Parts(registers=4.5, selectors=1.2, adders=4.6, products=7.4, memory=1)
 
 
 def estimate_area(design: Design, block: str = "receiver") -> float:

@@ -27,7 +27,7 @@ class Gauge:
         receiver, (edge, step) = fixedpoint.Receiver(wide), waterfall
         if wide.code.block <= _SHORT_BLOCK:
             bank = Bank(wide, range(min(pool, _SHORT_BITS // wide.code.block)), seed)
-            marginal = np.full(len(bank), edge)
+            marginal = np.full(len(bank), edge + step)
         else:
             (failed,) = failures([receiver], edge, range(pool), seed)
             bank = Bank(wide, np.flatnonzero(failed).tolist() or [0], seed)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
 from mimorx import fixedpoint, golden
 from mimorx.design import Design
@@ -46,7 +47,7 @@ def count_loss(design: Design, waterfall: Waterfall, indices: Sequence[int], see
     kinds, counts = np.unique(table, axis=0, return_counts=True)
     draws = np.random.default_rng(seed).multinomial(frames, counts / frames, _RESAMPLES)
     errors = (np.vstack([counts, draws]) @ kinds).reshape(-1, len(levels), len(receivers))
-    crossings = np.array([[_crossing(levels, e, allowed) for e in run.T] for run in errors])
+    crossings = np.array([[_crossing(levels, e, frames) for e in run.T] for run in errors])
     with np.errstate(invalid="ignore"):
         losses = np.where(np.isinf(crossings[:, 1]), np.inf, crossings[:, 1] - crossings[:, 0])
     low, high = np.quantile(losses[1:], [0.025, 0.975], method="nearest")
@@ -59,9 +60,9 @@ def count_loss(design: Design, waterfall: Waterfall, indices: Sequence[int], see
     )
 
 
-def _crossing(levels: Sequence[float], errors: np.ndarray, allowed: float) -> float:
-    """The Eb/N0 at which the frame errors fall to `allowed`, straight on a logarithmic axis."""
-    if errors[-1] > allowed:
+def _crossing(levels: Sequence[float], errors: np.ndarray, frames: int) -> float:
+    """The Eb/N0 that gives the target FER. A waterfall is nearly straight on a Gaussian axis."""
+    if errors[-1] > TARGET_FER * frames:
         return np.inf
-    falling = np.minimum.accumulate(np.maximum(errors, 0.5))
-    return float(np.interp(-np.log(allowed), -np.log(falling), levels))
+    falling = np.minimum.accumulate(np.clip(errors, 0.5, frames - 0.5)) / frames
+    return float(np.interp(-ndtri(TARGET_FER), -ndtri(falling), levels))

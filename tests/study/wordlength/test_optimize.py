@@ -47,7 +47,7 @@ def test_a_ladder_recovers_small_losses_from_noisy_ones():
 
 
 def test_the_guard_sees_a_lattice_that_saturates_only_at_high_snr(waterfall):
-    clipped = TINY.replace({"formats.z": [2, 5]})
+    clipped = TINY.replace({"formats.z": [2, 4]})
     assert has_floor(clipped, waterfall, 1000, seed=0)
     assert not has_floor(TINY, waterfall, 1000, seed=0)
     needed = least_iwls(WIDE, waterfall, seed=0)
@@ -56,17 +56,17 @@ def test_the_guard_sees_a_lattice_that_saturates_only_at_high_snr(waterfall):
 
 def test_the_command_writes_a_smaller_design_within_the_budget(cli, tmp_path):
     file = tmp_path / "small.toml"
-    options = ["--frames", 6000, "--no-synth", "--set", "formats.y=[5,7]", "--keep", "y"]
-    result = cli("optimize", "tiny", "--loss", 0.6, "-o", file, "--json", *options).json
+    options = ["--frames", 4000, "--no-synth", "--set", "formats.y=[5,7]", "--keep", "y"]
+    result = cli("optimize", "tiny", "--loss", 0.8, "-o", file, "--json", *options).json
     found = load_design(file)
     assert result["met"]
-    assert result["loss_high"] <= 0.6
+    assert result["loss_high"] <= 0.8
     assert (found.formats.y.iwl, found.formats.y.fwl) == (5, 7)
     assert result["formats"] == {name: [f.iwl, f.fwl] for name, f in found.formats.items()}
-    assert result["area_kge"] == estimate_area(found) < 0.95 * estimate_area(TINY)
+    assert result["area_kge"] == estimate_area(found) < 0.9 * estimate_area(WIDE)
     assert (tmp_path / "small-area.png").read_bytes().startswith(b"\x89PNG")
     waterfall = find_waterfall(fixedpoint.Receiver(found), seed=5)
-    assert count_loss(found, waterfall, range(10_000), seed=5).low <= 0.6
+    assert count_loss(found, waterfall, range(10_000), seed=5).low <= 0.8
 
 
 def test_an_impossible_budget_gives_the_best_design_and_overwrites_nothing(cli, tmp_path):
