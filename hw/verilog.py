@@ -1,5 +1,6 @@
 """From Amaranth to Verilog."""
 
+import re
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -32,4 +33,13 @@ def to_verilog(module: Any, name: str, ports: Sequence[Any]) -> str:
     )
     if done.returncode:
         raise ToolError(f"Yosys could not write the Verilog: {done.stderr[-1500:]}")
-    return done.stdout
+    return without_zero_fill(done.stdout)
+
+
+def without_zero_fill(verilog: str) -> str:
+    """Drop the zeros that Amaranth writes into every RAM word.
+
+    No RAM here is read before it is written, a chip's cannot be filled, and the lines take
+    synthesis minutes to read. A four-state simulation then shows any read that came too soon.
+    """
+    return re.sub(r"  initial begin\n(?:    \S+ ?\[\d+\] = \d+'h0+;\n)++  end\n", "", verilog)

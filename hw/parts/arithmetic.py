@@ -93,8 +93,9 @@ def pick(index: Value, values: Sequence[Any]) -> Any:
     return Mux(index[bit], high, low)
 
 
-def one_hot(choices: Sequence[tuple[Value, Any]], *, exhaustive: bool = True) -> Any:
-    """The value whose select is high, as an AND-OR; zero if none is."""
-    if exhaustive and _all_same([value for _, value in choices]):
-        return choices[0][1]
+def one_hot(choices: Sequence[tuple[Value, Any]]) -> Any:
+    """The value whose select is high, as an AND-OR."""
+    values = [value for _, value in choices]
+    if _all_same(values) or not any(len(Value.cast(value)) for value in values):
+        return values[0]
     return functools.reduce(operator.or_, (Mux(select, value, 0) for select, value in choices))

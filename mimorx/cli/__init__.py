@@ -23,6 +23,7 @@ COMMANDS = (
     "board",
     "ranges",
     "optimize",
+    "explore",
     "encode",
     "decode",
     "detect",

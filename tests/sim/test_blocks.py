@@ -92,8 +92,8 @@ def test_a_wrong_llr_fails_sim_although_the_decoder_hides_it(monkeypatch, cli):
 @pytest.mark.parametrize(
     ("pattern", "replacement", "message"),
     [
-        (r"assign o_valid = [^;]+;", "assign o_valid = 0;", "hung after 0"),
-        (r"assign o_valid = [^;]+;", "assign o_valid = 1'bx;", "failed in simulation"),
+        (r"\.o__valid\(o_valid\)([^;]*;)", r".o__valid()\1 assign o_valid = 0;", "hung after 0"),
+        (r"\.o__valid\(o_valid\)", ".o__valid()", "failed in simulation"),
         (r"(\n\s+parked +<= )[^;]+;", r"\1~parked;", "changed while it was stalled"),
     ],
 )

@@ -1,0 +1,212 @@
+"""Measure the table in docs/figures.md again. All of it takes about an hour and a half of CPU.
+
+    python benchmarks/figures.py [GROUP ...]
+
+Only the rows of the named groups are replaced, as each group ends.
+"""
+
+import argparse
+import itertools
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mimorx import CheckFailed, boards, hw, load_design, sim
+from mimorx.files import write_whole
+from mimorx.sim import simulators
+from mimorx.study import Point, error_rates
+from mimorx.study.explore.measure import required_ebn0
+
+PAGE = Path(__file__).parent.parent / "docs" / "figures.md"
+SEED = 2026  # never used for tuning
+CLOCK_MHZ = 75
+CARRIER_VECTORS_A_SECOND = 7.2e6
+_RULE = "|---|---|---|---|\n"
+DEFAULT = load_design("lte-4x4")
+
+#: What was measured, the figure, and how.
+Rows = Iterator[tuple[str, str, str]]
+
+
+def sweep(design: Any, ebn0_db: Any, **options: Any) -> Any:
+    return error_rates(design, ebn0_db, seed=SEED, **{"errors": 0} | options)
+
+
+def counted(point: Point) -> str:
+    return f"{point.frame_errors} in {point.frames:,} frames"
+
+
+def loss() -> Rows:
+    for point in sweep(DEFAULT, 1.2, frames=20_000).points:
+        yield f"FER at 1.2 dB, {point.model}", f"{point.fer:.4f}", counted(point)
+    for name in ("lte-4x4", "lte-2x2", "lte-4x4-64qam"):
+        design = load_design(name)
+        middle = required_ebn0(design, 2000, SEED)
+        result = sweep(design, [middle - 0.12, middle, middle + 0.12], frames=30_000, errors=300)
+        gap, frames = result.loss, ", ".join(f"{p.frames:,}" for p in result.curve("fixed"))
+        yield (
+            f"`{name}`: fixed behind float at FER 0.01, near {middle:.1f} dB",
+            f"{gap.db:.3f} dB ({gap.low:.3f} to {gap.high:.3f})",
+            f"Three points of {frames} common frames",
+        )
+
+
+def threshold() -> Rows:
+    for interleaver, grid in (
+        ("priority", [1.2, 1.3]),
+        ("none", [1.55, 1.7]),
+        ("random", [1.7, 1.85]),
+    ):
+        design = DEFAULT.replace({"link.interleaver": interleaver})
+        frames = 200_000 if design == DEFAULT else 60_000
+        result = sweep(design, grid, models="fixed", frames=frames, target_ber=2e-5)
+        found = result.thresholds[0].ebn0_db
+        points = "; ".join(f"{p.ber:.1e} at {p.ebn0_db:g} dB ({counted(p)})" for p in result.points)
+        figure = "beyond these points" if found is None else f"{found:.2f} dB"
+        yield f"Eb/N0 for BER 2e-5, fixed, interleaver `{interleaver}`", figure, points
+
+
+def floor() -> Rows:
+    for ebn0_db, frames in ((2.5, 10**6), (10, 10**5), (30, 10**5)):
+        points = sweep(DEFAULT, ebn0_db, frames=frames).points
+        errors = ", ".join(f"{p.model} {p.frame_errors}" for p in points)
+        yield f"Frame errors at {ebn0_db} dB", errors, f"{frames:,} common frames"
+
+
+def windows() -> Rows:
+    large = {"code.block": 6144, "code.engines": 8}
+    for title, settings, window in (("`lte-4x4`", {}, 96), ("Block 6144 on 8 engines", large, 32)):
+        needs = [
+            required_ebn0(DEFAULT.replace(settings | {"code.window": w}), 4000, SEED)
+            for w in (window, 0)
+        ]
+        method = "Fixed point, FER 0.01, bisection to 0.02 dB on 4,000 common frames"
+        yield f"{title}: loss from windows of {window}", f"{needs[0] - needs[1]:.2f} dB", method
+
+
+def simulated(design: Any, **options: Any) -> sim.Simulation:
+    result = sim.simulate(design, simulator="compiled", seed=SEED, **options)
+    if result.mismatches:
+        raise CheckFailed(result.first_mismatch)
+    return result
+
+
+def cycles() -> Rows:
+    tool = f"Verilator {simulators.locate('compiled')[1]}"
+    mixed = simulated(DEFAULT, frames=200, ebn0_db=np.arange(0.5, 4.1, 0.25), stall=0.1)
+    method = f"200 frames from 0.5 to 4 dB, {mixed.frame_errors} of them failing; {tool}"
+    yield "Frames in which RTL and model differ", str(mixed.mismatches), method
+    forced = DEFAULT.replace({"schedule.early_stop": False})
+    for title, design in (("early stop, 5 dB", DEFAULT), ("all four passes", forced)):
+        run, alone = (simulated(design, frames=frames, ebn0_db=5) for frames in (201, 1))
+        rate = f"{design.code.block * CLOCK_MHZ / run.cycles_per_frame:.1f} Mb/s at {CLOCK_MHZ} MHz"
+        yield (
+            f"Cycles a frame, {title}",
+            f"{run.cycles_per_frame:,.0f} ({rate})",
+            "201 frames back to back",
+        )
+        latency = f"{alone.latency_cycles:,} alone, {run.worst_latency_cycles:,} at worst"
+        yield f"Latency in cycles, {title}", latency, "First vector in to last byte out"
+    turbo = forced.replace({"code.block": 6144, "code.engines": 8, "code.window": 32})
+    run = simulated(turbo, block="turbo", frames=3, ebn0_db=2)
+    title = "Turbo alone: block 6144, 8 engines, 8 iterations, window 32"
+    yield title, f"{run.cycles_per_frame:,.0f} cycles", "Loading and output overlap decoding"
+
+
+def deadline() -> Rows:
+    design, pace = (
+        DEFAULT.replace({"schedule.deadline": True}),
+        CLOCK_MHZ * 1e6 / CARRIER_VECTORS_A_SECOND,
+    )
+    for ebn0_db in (2, 3, 5):
+        run = simulated(design, frames=1000, ebn0_db=ebn0_db, pace=pace)
+        latency = f"{run.worst_latency_cycles / CLOCK_MHZ:.0f} µs"
+        yield (
+            f"Deadline mode at {ebn0_db} dB",
+            f"FER {run.frame_errors / run.frames:.3f}, worst latency {latency}",
+            f"1,000 frames at 7.2 M vectors/s and {CLOCK_MHZ} MHz; {run.cut_frames} cut; "
+            f"input held up for {run.late_cycles} cycles",
+        )
+
+
+def gates() -> Rows:
+    for block, title in (("detector", "Search plus demapper"), ("qrd", "QR with Qᴴy")):
+        area, interval = (
+            boards.synthesise(DEFAULT, block, "asic"),
+            hw.build_block(DEFAULT, block).interval,
+        )
+        yield (
+            f"{title}, kGE × cycles",
+            f"{area.kge:.1f} × {interval} = {area.kge * interval:.0f}",
+            f"{area.library}; {area.fmax_mhz:.0f} MHz before layout; {', '.join(area.tools)}",
+        )
+
+
+def routed(name: str, board: str, clock_mhz: float) -> Rows:
+    with tempfile.TemporaryDirectory() as folder:
+        build = boards.build(load_design(name), board, Path(folder), clock_mhz=clock_mhz)
+    a, title = build.area, f"`{name}` on `{board}`"
+    yield (
+        f"{title}: clock after routing",
+        f"{build.fmax_mhz:.1f} MHz",
+        f"Asked for {build.clock_mhz:g}; seed 1; {', '.join(build.tools)}",
+    )
+    yield (
+        f"{title}: area",
+        f"{a.luts:,} LUTs, {a.ffs:,} flip-flops, {a.dsps} multipliers, {a.brams} RAMs",
+        "With the board top",
+    )
+
+
+def netlist() -> Rows:
+    check = boards.check_netlist(DEFAULT, frames=1, seed=SEED)
+    yield (
+        "Frames in which the ECP5 netlist and model differ",
+        str(check.mismatches),
+        "One frame at 0 dB, through all passes",
+    )
+
+
+GROUPS: dict[str, Callable[[], Rows]] = {
+    "loss": loss,
+    "threshold": threshold,
+    "floor": floor,
+    "windows": windows,
+    "cycles": cycles,
+    "deadline": deadline,
+    "gates": gates,
+    "board-4x4": lambda: routed("lte-4x4", "ulx3s-85f", CLOCK_MHZ),
+    "board-2x2": lambda: routed("lte-2x2", "ulx3s-45f", 50),
+    "netlist": netlist,
+}
+
+
+def replace_rows(page: Path, group: str, rows: list[str]) -> None:
+    before, rest = page.read_text().split(_RULE, maxsplit=1)
+    lines = rest.splitlines()
+    table = list(itertools.takewhile(bool, lines))
+    kept = [line for line in table if line.split()[1] != group]
+    ordered = sorted(kept + rows, key=lambda line: list(GROUPS).index(line.split()[1]))
+    write_whole(page, before + _RULE + "\n".join(ordered + lines[len(table) :]) + "\n")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("groups", nargs="*", metavar="GROUP", help=", ".join(GROUPS))
+    parser.add_argument("--page", type=Path, default=PAGE)
+    arguments = parser.parse_args()
+    if unknown := set(arguments.groups) - set(GROUPS):
+        parser.error(f"no group {', '.join(unknown)}: use {', '.join(GROUPS)}")
+    for group in arguments.groups or GROUPS:
+        rows = []
+        for row in GROUPS[group]():
+            rows.append(f"| {' | '.join((group, *row))} |")
+            print(rows[-1], flush=True)
+        replace_rows(arguments.page, group, rows)
+
+
+if __name__ == "__main__":
+    main()

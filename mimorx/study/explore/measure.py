@@ -1,0 +1,71 @@
+"""The three measurements of a design, each kept in a folder once it is made."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mimorx import boards, fixedpoint, golden, sim
+from mimorx.cache import digest, source_digest
+from mimorx.design import Design
+from mimorx.errors import CheckFailed
+from mimorx.files import write_whole
+
+FORMAT_VERSION = 1
+TARGET_FER = 0.01
+_RANGE_DB = (-12.0, 40.0)
+_RESOLUTION_DB = 0.02
+_BATCH = 128
+
+
+def remembered(folder: Path, name: str, conditions: Any, measure: Callable[[], Any]) -> Any:
+    """`measure()`, unless this version of mimorx has stored it for the same conditions."""
+    path = folder / "measured" / f"{name}-{digest(json.dumps(conditions), source_digest())}.json"
+    try:
+        return json.loads(path.read_text())["value"]
+    except (OSError, ValueError, KeyError, TypeError):
+        value = measure()
+    record = {"format_version": FORMAT_VERSION, "conditions": conditions, "value": value}
+    write_whole(path, json.dumps(record))
+    return value
+
+
+def required_ebn0(design: Design, frames: int, seed: int) -> float | None:
+    """The Eb/N0 at which the bit-true model reaches `TARGET_FER`, by bisection on common frames."""
+    receiver = fixedpoint.Receiver(design)
+
+    def is_enough(ebn0_db: float) -> bool:
+        errors = 0
+        for first in range(0, frames, _BATCH):
+            sent = golden.make_frames(
+                design, ebn0_db, range(first, min(first + _BATCH, frames)), seed
+            )
+            got = receiver.receive(sent.h, sent.y, sent.n0, sent.mask)
+            errors += np.count_nonzero((got.bits != sent.bits).any(axis=1))
+            if errors > TARGET_FER * frames:
+                return False
+        return True
+
+    low, high = _RANGE_DB
+    while high - low > _RESOLUTION_DB:
+        middle = (low + high) / 2
+        low, high = (low, middle) if is_enough(middle) else (middle, high)
+    return round(high, 2) if high < _RANGE_DB[1] else None
+
+
+def cycles_per_frame(design: Design, ebn0_db: float, seed: int) -> float:
+    """Sustained, in RTL simulation over enough frames to hide how they bunch at the output."""
+    frames = 12 * design.hardware.frames_in_flight + 1
+    result = sim.simulate(design, frames=frames, ebn0_db=ebn0_db, seed=seed)
+    if result.mismatches:
+        raise CheckFailed(f"the RTL differs from the bit-true model: {result.first_mismatch}")
+    return round(result.cycles_per_frame, 1)
+
+
+def resources(design: Design, target: str) -> dict[str, float]:
+    """What synthesis reports; the first entry stands for the area."""
+    area = boards.synthesise(design, "receiver", target)
+    names = ("kge", "memory_bits") if target == "asic" else ("luts", "ffs", "dsps", "brams")
+    return {name: getattr(area, name) for name in names}
