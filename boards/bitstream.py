@@ -1,7 +1,7 @@
 """From a design to a bitstream, or to a Vivado project."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -150,7 +150,7 @@ def _check_writable(folder: Path) -> None:
         raise InputError(f"cannot write into {folder}: {existing} is not a writable folder")
 
 
-def _write(folder: Path, contents: dict[str, str | Path] | dict[str, Path]) -> tuple[Path, ...]:
+def _write(folder: Path, contents: Mapping[str, str | Path]) -> tuple[Path, ...]:
     return tuple(
         write_whole(folder / name, source.read_bytes() if isinstance(source, Path) else source)
         for name, source in contents.items()

@@ -90,7 +90,7 @@ class Connection:
         length = self.design.code.block
         result = Reception.empty(frames, length)
         for index in range(frames):
-            frame = inputs._make(array[index : index + 1] for array in inputs)
+            frame = Inputs(*(array[index : index + 1] for array in inputs))
             expected = self._store_frames(frame)
             reply, block = self._ask(Command.RUN, frames=1)
             result.bits[index] = np.unpackbits(np.frombuffer(block, np.uint8), count=length)

@@ -1,0 +1,119 @@
+"""Bitstreams and the Vivado project. CI builds a whole receiver; these use one small block."""
+
+import json
+import re
+import subprocess
+from dataclasses import replace
+
+import pytest
+
+from mimorx import load_design
+from mimorx.boards import catalog
+from mimorx.boards.gateware.pll import Ecp5Pll, Xilinx7Pll
+from mimorx.boards.tools import native_paths
+
+SMALL = ("tiny", "--block", "demapper", "--set", "link.tx=1")
+XILINX_CELLS = """
+module IBUF(input I, output O); endmodule
+module OBUF(input I, output O); endmodule
+module OBUFT(input I, T, output O); endmodule
+module BUFG(input I, output O); endmodule
+module PLLE2_BASE #(CLKIN1_PERIOD = 0.0, DIVCLK_DIVIDE = 1, CLKFBOUT_MULT = 5, CLKOUT0_DIVIDE = 1)
+  (input CLKIN1, CLKFBIN, RST, PWRDWN, output CLKFBOUT, CLKOUT0, LOCKED);
+endmodule
+"""
+# Runs a script with Vivado's commands only printed, which checks its syntax and what it names.
+DRY_RUN = """
+proc unknown {args} { puts $args }
+source top.tcl
+source top.xdc
+"""
+
+
+def run(name, *arguments, folder):
+    assert native_paths(name), f"{name} is not installed"
+    ended = subprocess.run(
+        [native_paths(name)[-1], *arguments], cwd=folder, capture_output=True, text=True
+    )
+    assert ended.returncode == 0, ended.stderr
+    return ended.stdout
+
+
+@pytest.mark.parametrize(("pll", "source"), [(Ecp5Pll, 25), (Ecp5Pll, 100), (Xilinx7Pll, 100)])
+def test_the_pll_comes_close_to_any_clock(pll, source):
+    for wanted in range(10, 201):
+        reference, feedback, output = pll.choose(source, wanted)
+        vco = source * feedback / reference
+        assert pll.vco_mhz[0] <= vco <= pll.vco_mhz[1]
+        assert vco / output == pytest.approx(wanted, rel=0.01 if wanted % 25 else 1e-9)
+
+
+def test_a_block_builds_and_a_missed_clock_spares_it(cli, tmp_path):
+    command = ("build", *SMALL, "--board", "ulx3s-45f", "-o", tmp_path)
+    result = cli(*command, "--json").json
+    assert result["fmax_mhz"] >= result["clock_mhz"] == 50
+    constraints = json.loads((tmp_path / "timing.json").read_text())["fmax"].values()
+    assert [round(clock["constraint"]) for clock in constraints] == [50]
+    bitstream = (tmp_path / "top.bit").read_bytes()
+    assert b"LFE5U-45F" in bitstream[:100]
+
+    missed = cli(*command, "--clock", 400)
+    assert missed.code == 1
+    assert re.search(r"not 400: the critical path is in .*demapper", missed.err)
+    assert (tmp_path / "missed" / "nextpnr.log").is_file()
+    assert (tmp_path / "top.bit").read_bytes() == bitstream
+
+
+def test_too_big_fails_before_place_and_route(cli, monkeypatch, tmp_path):
+    small = replace(catalog.BOARDS["ulx3s-45f"], capacity=(("luts", 10), ("brams", 0)))
+    monkeypatch.setitem(catalog.BOARDS, small.name, small)
+    outcome = cli("build", *SMALL, "--board", small.name, "-o", tmp_path / "out")
+    assert outcome.code == 1
+    assert re.search(r"\d+ LUTs of 10 .*hardware.cycles_per_vector", outcome.err)
+    assert "block RAMs" not in outcome.err
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["--board", "ulx3s"], "ulx3s-45f, ulx3s-85f"),
+        (["--clock", "nan"], "10 to 400"),
+        (["--seed", -1], "seed"),
+        (["--block", "fft"], "qrd"),
+        (["-o", __file__], "not a writable folder"),
+    ],
+)
+def test_bad_options_are_named(cli, tmp_path, arguments, cause):
+    outcome = cli("build", "tiny", "--board", "ulx3s-45f", "-o", tmp_path, *arguments)
+    assert outcome.code == 2
+    assert cause in outcome.err
+
+
+def test_the_ecpix5_has_its_pins():
+    from mimorx.boards.bitstream import top_sources
+
+    files, mhz = top_sources(load_design("tiny"), catalog.BOARDS["ecpix5-85f"], "demapper", None)
+    assert mhz == 75
+    assert {"K23", "R26", "R24"} < set(re.findall(r'SITE "(\w+)"', files["top.lpf"]))
+
+
+def test_the_vivado_project_passes_lint_and_says_it_is_not_built(cli, tmp_path):
+    result = cli("build", "tiny", "--board", "arty-a7-100", "-o", tmp_path, "--json").json
+    assert (result["bitstream"], result["fmax_mhz"]) == (None, None)
+    assert "NOT been built" in (tmp_path / "README.txt").read_text()
+    assert load_design(tmp_path / "design.toml") == load_design("tiny")
+
+    (tmp_path / "cells.v").write_text(XILINX_CELLS)
+    # Amaranth's Verilog widens operands implicitly, and gives a case's default before it.
+    quiet = ["-Wno-WIDTH", "-Wno-CASEINCOMPLETE", "-Wno-CASEOVERLAP"]
+    run("verilator", "--lint-only", *quiet, "--top", "top", "top.v", "cells.v", folder=tmp_path)
+
+    (tmp_path / "dry.tcl").write_text(DRY_RUN)
+    commands = run("tclsh", "dry.tcl", folder=tmp_path)
+    assert re.search(r"create_project .*-part xc7a100t", commands)
+    assert "write_bitstream" in commands
+    assert re.search(r"create_clock .*-period 10\.0", commands)
+    ports = re.search(r"module top\((.*?)\);", (tmp_path / "top.v").read_text(), re.S)[1]
+    placed = set(re.findall(r"get_ports (\w+)", commands))
+    assert placed == set(re.findall(r"\w+", ports))
