@@ -69,4 +69,4 @@ LOOP_SIGNALS = {
     "llr": Signal(Sign.SYMMETRIC, "extrinsic LLR from the detector to the decoder"),
     "prior": Signal(Sign.SYMMETRIC, "extrinsic LLR from the decoder back to the detector"),
 }
-LOOP_FORMATS = {"llr": (4, 2), "prior": (4, 2)}
+LOOP_FORMATS = {"llr": (4, 3), "prior": (4, 3)}
