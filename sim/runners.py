@@ -44,14 +44,14 @@ class Runner:
             self._built = self._build()
 
     def run(self, job: Job) -> None:
-        """Leave the job's logs in its folder, with `waves.vcd` or `waves.fst` if they were asked for."""
+        """Leave the job's logs in its folder, and `waves.vcd` or `waves.fst` if asked for."""
         {"amaranth": self._run_amaranth, "compiled": self._run_harness}.get(
             self.simulator, self._run_cocotb
         )(job)
 
     def _build(self) -> Path:
         text = hw.verilog_text(self.design, self.block)
-        tool = f"{simulators.locate(self.simulator)} {cocotb.__file__} {cocotb.__version__} {self.waves}"
+        tool = repr((simulators.locate(self.simulator), cocotb, cocotb.__version__, self.waves))
         key = digest(text, tool, _HARNESS.read_bytes(), Path(__file__).read_bytes())
         built = cache_folder("simulators", f"{self.simulator}-{key}")
         if not built.exists():

@@ -28,7 +28,7 @@ def demap(
     start, bits = posterior[0].since, design.link.bits_per_vector
     sources = _sources(t, design, order, start)
     lanes = -(-bits // t.interval)
-    llrs = {}
+    llrs: dict[int, Held] = {}
     for lane in range(lanes):
         own = range(lane, bits, lanes)
         beat = t.beat(start, len(own))

@@ -15,7 +15,7 @@ Offers = tuple[Value, Value]
 
 
 def list_llrs(t: Timeline, design: Design, children: Children, fallback: list[Held]) -> list[Held]:
-    """min over ones − min over zeros for each bit of a path; `fallback` where a value is missing."""
+    """min over ones − min over zeros for each bit of a path; `fallback` if one is missing."""
     f, spread = design.formats, children.spread
     offers = [_family_offers(t, family) for family in children.families]
     start = children.start + (spread.siblings - 1).bit_length() + (spread.families - 1).bit_length()

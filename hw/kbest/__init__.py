@@ -10,9 +10,9 @@ from amaranth.lib.data import StructLayout
 from mimorx.design import Design
 from mimorx.hw import layouts
 from mimorx.hw.demapper.list_llrs import list_llrs
-from mimorx.hw.parts.children import Children
 from mimorx.hw.kbest.expand import Expansion, Problem, Survivors
 from mimorx.hw.kbest.select import keep_all, keep_best
+from mimorx.hw.parts.children import Children
 from mimorx.hw.parts.pipeline import Pipeline
 from mimorx.hw.parts.timeline import Held, Timeline, drive_array, latch_array
 
@@ -29,7 +29,7 @@ def latch_problem(t: Timeline, design: Design, payload: Any) -> Problem:
 
 
 def search(t: Timeline, design: Design, problem: Problem) -> tuple[Children, list[Held]]:
-    """The leaves, and for the first bits of a path their LLRs on the last level that had both values."""
+    """The leaves, and a path's first bits' LLRs on the last level that had both values."""
     k, last = design.detector.k, 2 * design.link.streams - 1
     root = Held(t, 0, 0, "root")
     survivors = Survivors([root], [root], best=None)

@@ -6,7 +6,6 @@ from amaranth import Const, Mux, Value
 
 from mimorx.design import Design
 from mimorx.design.kbest import bias_table
-from mimorx.hw.parts.children import Children, Family, Spread
 from mimorx.hw.parts.arithmetic import (
     half_step,
     narrow,
@@ -17,6 +16,7 @@ from mimorx.hw.parts.arithmetic import (
     times,
     total,
 )
+from mimorx.hw.parts.children import Children, Family, Spread
 from mimorx.hw.parts.registers import delay
 from mimorx.hw.parts.timeline import Held, Timeline
 from mimorx.tables import qam

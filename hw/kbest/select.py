@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 from amaranth import Cat, Const, Signal, Value
 
-from mimorx.hw.parts.children import Children
 from mimorx.hw.kbest.expand import Survivors
 from mimorx.hw.parts.arithmetic import one_hot
+from mimorx.hw.parts.children import Children
 from mimorx.hw.parts.timeline import Timeline
 
 

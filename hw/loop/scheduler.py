@@ -48,7 +48,7 @@ class Scheduler:
             self._m.d.sync += self._to_detect[slot].eq(1)
 
     def next_to_detect(self, idle: Value) -> tuple[Value, Value, Value]:
-        """While `idle`: a one-cycle grant, with its slot and whether this is the frame's first pass."""
+        """While `idle`: a one-cycle grant, its slot, and whether this is a first pass."""
         granted, slot = self._grant(self._to_detect, idle, "detect")
         return granted, slot, self._passes[slot] == 0
 

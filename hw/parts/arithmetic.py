@@ -65,7 +65,9 @@ def total(values: Sequence[Any]) -> Value:
 
 def times(value: Value, constant: int) -> Value:
     """value·constant for a positive constant, by the fewest shifts and adds."""
-    added, taken, place, rest = [], [], 0, constant
+    added: list[Value] = []
+    taken: list[Value] = []
+    place, rest = 0, constant
     while rest:
         digit = rest % 2 * (1 if rest == 3 else 2 - rest % 4)
         if digit:

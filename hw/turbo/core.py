@@ -1,6 +1,7 @@
 # amaranth: UnusedElaboratable=no
 """The engines between their memories: reading, the QPP crossbars, the tail, and writing back."""
 
+import itertools
 from typing import Any
 
 from amaranth import Cat, Module, Mux, Signal, Value
@@ -63,7 +64,7 @@ class Core:
         return words
 
     def _read(self) -> list[tuple[Value, Value, Value]]:
-        """Ls, Lp and the other decoder's LLR for each engine, four cycles after a step is issued."""
+        """Ls, Lp and the other decoder's LLR for each engine, four cycles after a step's issue."""
         m, s, code, f = self._m, self._s, self._design.code, self._design.formats
         walk = QppWalk(m, code, code.window_steps, s.restart, s.window_ends)
         position = s.position[: self._offset_bits]
@@ -98,7 +99,7 @@ class Core:
         return inputs
 
     def _tail(self) -> Value:
-        """β after the last information bit, by `TAIL_TIME`: each state has one way through the tail."""
+        """β at the block's end, by `TAIL_TIME`: each state has one way through the tail."""
         m, s, f, channel = self._m, self._s, self._design.formats, self._channel
         places = range(TAIL.shape[1])
         second_row = Cat(s.at(place) for place in places[3:]).any()
@@ -122,7 +123,7 @@ class Core:
         start = [int(metric) % (1 << width) for metric in start_metrics(self._design.formats)]
         m.d.comb += [engines[0].alpha_start.eq(Metrics(self._design).vector.const(start))]
         m.d.comb += engines[-1].beta_end.eq(self._tail())
-        for earlier, later in zip(engines, engines[1:], strict=False):
+        for earlier, later in itertools.pairwise(engines):
             m.d.comb += [
                 later.alpha_start.eq(earlier.alpha_end),
                 earlier.beta_end.eq(later.beta_start),

@@ -120,5 +120,5 @@ class Engine:
         self.parity_feedback = register(
             m, narrow(times(parity, scale), fwl, f.prior), "parity_feedback"
         )
-        # A tie decides 1, so an erased frame does not become the all-zero word, which passes any CRC.
+        # A tie decides 1, or an erased frame would be the all-zero word, which passes any CRC.
         self.bit = register(m, own <= register(m, -delay(m, ls, 1, "ls"), "minus_ls"), "bit")

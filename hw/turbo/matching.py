@@ -83,7 +83,7 @@ def _from_lanes(hits: list[Value], values: list[Any]) -> Any:
 
 
 def _read_lanes(t: Timeline, walk: _Walk, banks: Banks, slot: Held) -> list[Value]:
-    """What each lane's cell holds, three cycles after its row; zero for a bank that is not there."""
+    """What each lane's cell holds, three cycles after its row; zero for a missing bank."""
     words: list[Any] = [0] * (len(walk.numbers) + 1)
     addresses = [cell.address for cell in walk.row.cells]
     for bank, ram in banks.rams.items():

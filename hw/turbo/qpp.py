@@ -50,7 +50,7 @@ class QppWalk:
         self.offset, self._bank = here[: self._offset_bits], here[self._offset_bits :]
 
     def bank(self, engine: int, position: Value) -> Value:
-        """The bank of an engine. With up to eight, it depends on i only through π(i) and i mod 2."""
+        """An engine's bank. With up to eight, it depends on i only through π(i) and i mod 2."""
         code = self._code
         ahead = [
             (self._pi(i + engine * code.segment) - self._pi(i)) // code.segment % code.segments

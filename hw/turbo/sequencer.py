@@ -91,7 +91,7 @@ class Sequencer:
             m.d.sync += [busy.eq(~finished), remaining.eq(remaining - 1), self.fresh.eq(0)]
 
     def _backward(self) -> None:
-        """Issue each window's steps from its last to its first; a short window starts with idle ones."""
+        """Issue each window's steps last to first; a short window starts with idle ones."""
         m, code = self._m, self._code
         steps = code.window_steps
         self.restart = self.at(lead_in(code) - 1)

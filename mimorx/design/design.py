@@ -145,7 +145,7 @@ def resolve(name: str, given: Mapping[str, Any]) -> Design:
         -(-code.coded_bits // link.bits_per_vector),
     )
     if vectors % reuse or (channel.kind != "awgn" and channel.coherence % reuse):
-        legal = f"it must divide a frame's {vectors} vectors and channel.coherence = {channel.coherence}"
+        legal = f"it must divide {vectors} vectors and channel.coherence = {channel.coherence}"
         refuse("hardware.vectors_per_matrix", reuse, legal)
     hardware.setdefault("cycles_per_matrix", min(512, reuse * hardware["cycles_per_vector"]))
     schedule = Schedule(**checked(Schedule, "schedule", tables["schedule"]))

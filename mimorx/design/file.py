@@ -88,7 +88,7 @@ def _read(path: Path) -> str:
 
 
 def _flatten(document: Mapping[str, Any]) -> dict[str, Any]:
-    keys = {}
+    keys: dict[str, Any] = {}
     for title, table in document.items():
         if isinstance(table, dict) and (table or title in SECTIONS):
             keys |= {f"{title}.{name}": value for name, value in table.items()}

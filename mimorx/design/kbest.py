@@ -46,7 +46,7 @@ class KBest:
     def resolve(cls, given: Mapping[str, Any], link: Link) -> Self:
         if link.modulation == "bpsk":
             refuse("detector.kind", "kbest", 'it searches square QAM; bpsk takes "map"')
-        defaults = {
+        defaults: dict[str, Any] = {
             "k": {"qpsk": 4, "16qam": 8, "64qam": 32}[link.modulation],
             # 6 dB for each bit of an axis keeps the scaled lattice the same size.
             "n0_floor": 4.0 ** -(link.axis_bits + 1),

@@ -50,7 +50,8 @@ def difference(name: str, got: np.ndarray, wanted: np.ndarray) -> str | None:
     if np.array_equal(got, wanted):
         return None
     beat, element = np.argwhere(got != wanted)[0]
-    return f"beat {beat}: {name}[{element}] is {got[beat, element]}, the model has {wanted[beat, element]}"
+    rtl, model = got[beat, element], wanted[beat, element]
+    return f"beat {beat}: {name}[{element}] is {rtl}, the model has {model}"
 
 
 def decoded_beats(reception: Reception, cut: np.ndarray) -> Codes:

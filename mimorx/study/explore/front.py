@@ -42,7 +42,7 @@ def explore(
     seed: int = 0,
     progress: Callable[[int, int], None] | None = None,
 ) -> list[Candidate]:
-    """Synthesise and simulate `design` with each combination of values, as in `{"detector.k": [4, 8]}`.
+    """Synthesise and simulate each combination of `keys`, as in `{"detector.k": [4, 8]}`.
 
     Each measurement is stored in `folder` when it ends, so the same call resumes and a wider one
     measures only what is new. `frames` is the number behind each required Eb/N0.

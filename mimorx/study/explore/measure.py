@@ -5,8 +5,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from mimorx import boards, fixedpoint, golden, sim
 from mimorx.cache import digest, source_digest
 from mimorx.design import Design
@@ -43,7 +41,7 @@ def required_ebn0(design: Design, frames: int, seed: int) -> float | None:
                 design, ebn0_db, range(first, min(first + _BATCH, frames)), seed
             )
             got = receiver.receive(sent.h, sent.y, sent.n0, sent.mask)
-            errors += np.count_nonzero((got.bits != sent.bits).any(axis=1))
+            errors += int((got.bits != sent.bits).any(axis=1).sum())
             if errors > TARGET_FER * frames:
                 return False
         return True
