@@ -21,8 +21,9 @@ from mimorx.files import write_whole
 TOP = "top"
 _STAGES = 4
 _LARGEST_SEED = 2**31 - 1
-# nextpnr's default placer and router take over four times as long on a full part.
-_PLACE_AND_ROUTE = ("--placer", "static", "--router", "router2", "--timing-allow-fail")
+# nextpnr's default placer and router take over four times as long on a full part. The static
+# placer's time follows the part's size, though, so it is the slower one for a small design.
+_FEW_LUTS = 2000
 _FOLD = "raise hardware.cycles_per_vector or hardware.cycles_per_matrix"
 _RESOURCES = {
     "luts": ("LUTs", f"{_FOLD}, or lower code.engines or detector.k"),
@@ -81,7 +82,9 @@ def build(
     area, mapped = map_to_fpga(sources["top.v"], TOP, "ecp5")
     check_fit(area, target)
     done(2, _STAGES)
-    options = [*target.part, *_PLACE_AND_ROUTE, "--seed", str(seed), "--json", NETLIST]
+    options = [*target.part, "--placer", "heap" if area.luts < _FEW_LUTS else "static"]
+    options += ["--router", "router2", "--timing-allow-fail", "--seed", str(seed)]
+    options += ["--json", NETLIST]
     options += ["--lpf", "top.lpf", "--textcfg", "top.config", "--report", "timing.json"]
     routed = run_stage(nextpnr, options, {NETLIST: mapped / NETLIST, "top.lpf": sources["top.lpf"]})
     timing = read_timing(routed / "timing.json")
