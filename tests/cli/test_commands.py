@@ -161,7 +161,7 @@ def test_every_command_and_option_is_documented(cli, checkout):
         assert f"| `{name}" in index
         assert cli(name, "--help").code == 0
         for parameter in command.params:
-            options = [option for option in parameter.opts if option.startswith("-")]
+            options = [o for o in parameter.opts + parameter.secondary_opts if o.startswith("-")]
             assert not options or any(option in pages for option in options), (name, options)
 
 

@@ -16,7 +16,8 @@ def probed(design, sent, trace=()):
 
 def test_probe():
     """One test, because the watched kernels take long to compile."""
-    sent = golden.make_frames(DESIGN, 5, 19)
+    sent = golden.make_frames(DESIGN, 20, 19)
+    sent.y[:3] = sent.y[:3].conj()  # these frames fail, so they take every pass
     probe, watched = probed(DESIGN, sent, DESIGN.formats)
     plain = fixedpoint.Receiver(DESIGN).receive(sent.h, sent.y, sent.n0, sent.mask, keep_llrs=True)
     assert len(set(plain.passes)) > 1
