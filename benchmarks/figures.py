@@ -100,13 +100,15 @@ def cycles() -> Rows:
     method = f"200 frames from 0.5 to 4 dB, {mixed.frame_errors} of them failing; {tool}"
     yield "Frames in which RTL and model differ", str(mixed.mismatches), method
     forced = DEFAULT.replace({"schedule.early_stop": False})
-    for title, design in (("early stop, 5 dB", DEFAULT), ("all four passes", forced)):
-        run, alone = (simulated(design, frames=frames, ebn0_db=5) for frames in (201, 1))
-        rate = f"{design.code.block * CLOCK_MHZ / run.cycles_per_frame:.1f} Mb/s at {CLOCK_MHZ} MHz"
+    for title, ebn0_db in (("early stop, 5 dB", 5), ("all four passes (-3 dB)", -3)):
+        run, alone = (simulated(DEFAULT, frames=frames, ebn0_db=ebn0_db) for frames in (101, 1))
+        rate = (
+            f"{DEFAULT.code.block * CLOCK_MHZ / run.cycles_per_frame:.1f} Mb/s at {CLOCK_MHZ} MHz"
+        )
         yield (
             f"Cycles a frame, {title}",
             f"{run.cycles_per_frame:,.0f} ({rate})",
-            "201 frames back to back",
+            "101 frames back to back",
         )
         latency = f"{alone.latency_cycles:,} alone, {run.worst_latency_cycles:,} at worst"
         yield f"Latency in cycles, {title}", latency, "First vector in to last byte out"

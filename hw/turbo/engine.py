@@ -60,7 +60,9 @@ class Engine:
     def _backward(self, gammas: Gammas) -> Any:
         """β after the step that is in `gammas`."""
         m, s, vector = self._m, self._s, self._metrics.vector
-        beta, after = Signal(vector, reset_less=True), Signal(vector)
+        after, beta = (
+            Signal(vector, name=n, reset_less=True) for n in ("beta_after", "beta_before")
+        )
         finished = delay_flag(m, s.issuing & s.window_ends, BACKWARD_STAGE + 1, "window_finished")
         window = delay(m, s.window, BACKWARD_STAGE + 1, "window")
         self.beta_start = self._kept("first_beta", beta, finished & (window == 0))
@@ -72,9 +74,16 @@ class Engine:
             following = register(m, (s.window + 1)[:-1], "following_window")
             from_next = Mux(s.fresh, 0, edges.read(Cat(following, s.interleaved, s.slot)))
             start = Mux(delay(m, s.last_window, 2, "last_window"), self.beta_end, from_next)
-        begins = delay(m, s.window_begins, BACKWARD_STAGE, "window_begins")
-        m.d.comb += after.eq(Mux(begins, register(m, start, "window_start"), beta))
-        m.d.sync += beta.eq(Cat(self._metrics.backward(after, gammas)))
+        begins = delay(m, s.window_begins, BACKWARD_STAGE - 1, "window_begins")
+        winners = self._metrics.backward(after, gammas)
+        m.d.sync += [
+            after.eq(
+                self._metrics.settle(
+                    winners, begins, vector(register(m, Value.cast(start), "window_start"))
+                )
+            ),
+            beta.eq(Cat(self._metrics.add(*winner) for winner in winners)),
+        ]
         return after
 
     def _forward(self, gammas: Gammas) -> Any:
@@ -82,9 +91,8 @@ class Engine:
         m, s = self._m, self._s
         first = s.forward_time + FORWARD_STAGE
         alpha = Signal(self._metrics.vector, reset_less=True)
-        m.d.sync += alpha.eq(
-            Mux(s.at(first - 1), self.alpha_start, Cat(self._metrics.forward(alpha, gammas)))
-        )
+        winners = self._metrics.forward(alpha, gammas)
+        m.d.sync += alpha.eq(self._metrics.settle(winners, s.at(first - 1), self.alpha_start))
         self.alpha_end = self._kept("last_alpha", alpha, s.at(first + self._design.code.segment))
         return alpha
 

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from amaranth import Mux, Value
+from amaranth import Cat, Mux, Value
 from amaranth.lib.data import ArrayLayout
 
 from mimorx.design import Design
@@ -19,6 +19,13 @@ class Gammas(NamedTuple):
     parity: Any
 
 
+class Winner(NamedTuple):
+    """The two terms of a max*."""
+
+    larger: Any
+    correction: Any
+
+
 class Metrics:
     def __init__(self, design: Design) -> None:
         self.width = design.formats.metric.width
@@ -32,29 +39,36 @@ class Metrics:
     def difference(self, a: Value, b: Value) -> Value:
         return (a - b)[: self.width].as_signed()
 
-    def max_star(self, a: Value, b: Value) -> Value:
-        """max(a, b) plus the correction, which is looked up by the signed difference."""
+    def compare(self, a: Value, b: Value) -> Winner:
+        """max(a, b) and the correction, which is looked up by the signed difference."""
         difference = self.difference(a, b)
-        larger = Mux(difference[-1], b, a)
-        if not any(self._table):
-            return larger
         steps, size_bits = difference[self._shift :], (len(self._table) - 1).bit_length()
         is_near = steps[size_bits:].all() | ~steps[size_bits:].any()
         correction = pick(steps, self._table + self._table[::-1])
-        return self.add(larger, Mux(is_near, correction, 0))
+        return Winner(Mux(difference[-1], b, a), Mux(is_near, correction, 0))
+
+    def max_star(self, a: Value, b: Value) -> Value:
+        return self.add(*self.compare(a, b))
+
+    def settle(self, winners: list[Winner], load: Value, start: Any) -> Value:
+        """The next metrics, or `start`. It enters before the last adder, off the critical path."""
+        return Cat(
+            self.add(Mux(load, first, larger), Mux(load, 0, correction))
+            for (larger, correction), first in zip(winners, start, strict=True)
+        )
 
     def _extend(self, metric: Value, state: int, u: int, gammas: Gammas) -> Value:
         label = 2 * u + int(PARITY[state, u])
         return metric if label == 3 else self.add(metric, gammas[label])
 
-    def backward(self, beta: Any, gammas: Gammas) -> list[Value]:
+    def backward(self, beta: Any, gammas: Gammas) -> list[Winner]:
         return [
-            self.max_star(*(self._extend(beta[int(NEXT[s, u])], s, u, gammas) for u in (0, 1)))
+            self.compare(*(self._extend(beta[int(NEXT[s, u])], s, u, gammas) for u in (0, 1)))
             for s in range(STATES)
         ]
 
-    def forward(self, alpha: Any, gammas: Gammas) -> list[Value]:
+    def forward(self, alpha: Any, gammas: Gammas) -> list[Winner]:
         return [
-            self.max_star(*(self._extend(alpha[s], s, u, gammas) for u, s in enumerate(sources)))
+            self.compare(*(self._extend(alpha[s], s, u, gammas) for u, s in enumerate(sources)))
             for sources in PREVIOUS.tolist()
         ]

@@ -20,7 +20,7 @@ CHECK_CYCLES = 3
 
 def lead_in(code: Turbo) -> int:
     """Idle cycles before the first step, where a lone window must wait for the tail."""
-    return max(0, TAIL_TIME + 1 - BACKWARD_STAGE - (code.windows - 1) * code.window_steps)
+    return max(0, TAIL_TIME + 2 - BACKWARD_STAGE - (code.windows - 1) * code.window_steps)
 
 
 def half_cycles(code: Turbo) -> int:
