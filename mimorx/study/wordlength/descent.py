@@ -36,14 +36,16 @@ class Descent:
             step, change = steps[0], self._change(design, steps[0])
             is_early = self._planned(step) < self._planned(wide) + budget_db / 8
             if not is_early:
+                if design != self.path[-1]:
+                    self.path.append(design)
                 excess = gauge.loss(step) - gauge.loss(design) - self._cost(design, step)
                 if excess > _SURPRISE * gauge.error(step, design) + _LEAST_COST_DB:
                     self._charges[change] = self._charges.get(change, 0.0) + excess
                     continue
-                self.path.append(step)
-                if gauge.loss(step) > _OVERSHOOT * budget_db:
-                    break
             design = step
+            if not is_early and gauge.loss(design) > _OVERSHOOT * budget_db:
+                break
+        self.path.append(design)
 
     def smallest_within(self, aim_db: float) -> Design:
         """The last design on the path that the gauge accepts, then any small steps that fit."""

@@ -15,10 +15,11 @@ from mimorx.study.wordlength.gauge import Gauge
 from mimorx.study.wordlength.guard import has_floor, least_iwls
 from mimorx.study.wordlength.ladder import measure_ladder
 from mimorx.study.wordlength.loss import Loss, count_loss
-from mimorx.study.wordlength.space import free_knobs, trimmed, widened
+from mimorx.study.wordlength.space import Knob, free_knobs, trimmed, widened
 
 DEFAULT_FRAMES, LEAST_FRAMES = 40_000, 2_000
 _ATTEMPTS = 3
+_REACH = 10  # steps of the waterfall; the gauge cannot tell larger losses apart
 
 
 class Candidate(NamedTuple):
@@ -66,15 +67,16 @@ def optimize_formats(
     needed = least_iwls(wide, waterfall, seed)
     gauge = Gauge(wide, waterfall, frames // 2, seed)
     wide, knobs = trimmed(wide, needed, keep), free_knobs(design, needed, keep)
-    ladders = {}
+    reach = min(loss_db, _REACH * waterfall.step_db)
+    ladders: dict[Knob, dict[int, float]] = {}
     for knob in knobs:
         report(len(knobs) // 2 + len(ladders), 3 * len(knobs))
-        ladders[knob] = measure_ladder(gauge, wide, knob, loss_db)
-    descent = Descent(wide, ladders, gauge, loss_db)
+        ladders[knob] = measure_ladder(gauge, wide, knob, reach)
+    descent = Descent(wide, ladders, gauge, reach)
 
     # About the half-width of the confirmation's interval, and as much again for the gauge.
     margin = 2.4 * waterfall.step_db / math.sqrt(TARGET_FER * frames)
-    aim = loss_db - margin
+    aim = reach - margin
     for attempt in range(_ATTEMPTS + 1):
         report(2 * len(knobs), 3 * len(knobs))
         winner = descent.smallest_within(aim) if attempt < _ATTEMPTS else wide
