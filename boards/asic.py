@@ -13,7 +13,6 @@ DEFAULT_LIBERTY = Path("/usr/share/qflow/tech/osu018/osu018_stdcells.lib")
 LARGEST_REGISTER_FILE = 64  # words
 # Area first, then fan-out trees and sizing, so that the clock estimate is of a usable circuit.
 _MAPPING = "strash; dc2; dch; amap -m -F 20; topo; buffer -p -N 16; upsize; dnsize\n"
-_NAND2 = "module nand2(input a, b, output y); assign y = ~(a & b); endmodule\n"
 _TIMING = """\
 read_liberty cells.lib
 read_verilog netlist.v
@@ -41,7 +40,7 @@ def map_to_cells(
 ) -> AsicArea:
     """Read-only memories of up to `largest_table` words become logic."""
     liberty = _checked_liberty(liberty)
-    nand2 = _nand2_area(liberty)
+    (_, nand2), (inverter, _) = _smallest_gate(liberty, "~(a & b)"), _smallest_gate(liberty, "~a")
     script = [
         "read_liberty -lib -ignore_miss_func cells.lib",
         "read_verilog design.v",
@@ -56,14 +55,16 @@ def map_to_cells(
         "techmap",
         "opt -fast",
         "dfflibmap -liberty cells.lib",
-        "abc -liberty cells.lib -script mapping.abc",
+        "abc -liberty cells.lib -constr drivers.abc -script mapping.abc",
         "splitnets",
         "opt_clean -purge",
         "rename -hide w:* x:* %d",
         "tee -q -o cells.json stat -json -liberty cells.lib",
         "write_verilog -noattr -noexpr -simple-lhs netlist.v",
     ]
-    folder = run_yosys(script, {"design.v": verilog, "cells.lib": liberty, "mapping.abc": _MAPPING})
+    # ABC sees flip-flop outputs as inputs, and buffers those only if it is told what drives them.
+    abc = {"mapping.abc": _MAPPING, "drivers.abc": f"set_driving_cell {inverter}\nset_load 0\n"}
+    folder = run_yosys(script, {"design.v": verilog, "cells.lib": liberty, **abc})
     totals = json.loads((folder / "cells.json").read_text())["design"]
     cells = cell_counts(folder / "cells.json")
     if unmapped := [kind for kind in cells if kind.startswith("$")]:
@@ -102,20 +103,23 @@ def _checked_liberty(liberty: Path | None) -> Path:
     return liberty
 
 
-def _nand2_area(liberty: Path) -> float:
-    """The area of the smallest way to build a two-input NAND."""
+def _smallest_gate(liberty: Path, function: str) -> tuple[str, float]:
+    """The cell and area of the smallest way to build a function of a and b."""
+    gate = f"module gate(input a, b, output y); assign y = {function}; endmodule\n"
     script = [
         "read_liberty -lib -ignore_miss_func cells.lib",
-        "read_verilog nand2.v",
-        "synth -noabc -top nand2",
+        "read_verilog gate.v",
+        "synth -noabc -top gate",
         "abc -liberty cells.lib -script +strash;amap",
         "tee -q -o cells.json stat -json -liberty cells.lib",
     ]
-    folder = run_yosys(script, {"nand2.v": _NAND2, "cells.lib": liberty})
+    folder = run_yosys(script, {"gate.v": gate, "cells.lib": liberty})
     area = json.loads((folder / "cells.json").read_text())["design"].get("area", 0)
     if area <= 0:
-        raise InputError(f"{liberty} gives no area for a NAND gate; use a library with areas")
-    return float(area)
+        raise InputError(
+            f"{liberty} gives no area for the gate {function}; use a library with areas"
+        )
+    return min(cell_counts(folder / "cells.json")), float(area)
 
 
 def _memory_bits(report: Path) -> int:

@@ -88,10 +88,11 @@ def _running(t: Timeline, new: list[_Entry], start: int, k: int) -> list[_Entry]
         )
         for place in range(k)
     ]
-    # The previous item's list is still being read in this one's first cycle, so it is only masked.
-    old = [entry._replace(absent=entry.absent | t.tick(start)) for entry in listed]
-    for entry, merged in zip(listed, _merge(old, new, k), strict=True):
+    for entry, merged in zip(listed, _merge(listed, new, k), strict=True):
         t.m.d.sync += [field.eq(value) for field, value in zip(entry, merged, strict=True)]
+        # Only the flags are cleared: the previous item's list is read in this one's first cycle.
+        with t.m.If(t.tick(start - 1)):
+            t.m.d.sync += entry.absent.eq(1)
     return listed
 
 

@@ -1,7 +1,7 @@
 # amaranth: UnusedElaboratable=no
 """Pipeline registers and memories. Data is never reset; control is."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
 
 from amaranth import Module, Mux, Signal, Value
@@ -50,10 +50,12 @@ class Ram:
     """
 
     def __init__(
-        self, m: Module, name: str, shape: Any, depth: int, init: Iterable[Any] = ()
+        self, m: Module, name: str, shape: Any, depth: int, init: Sequence[int] = ()
     ) -> None:
         self._m = m
-        self._memory = Memory(shape=shape, depth=max(depth, 2), init=init, attrs={"no_rw_check": 1})
+        # A table made of LUTs would be many levels deep.
+        attrs = {"rom_style": "block"} if init else {"no_rw_check": 1}
+        self._memory = Memory(shape=shape, depth=max(depth, 2), init=init, attrs=attrs)
         m.submodules[name] = self._memory
 
     def write(self, address: Any, data: Any, enable: Any) -> None:

@@ -110,7 +110,7 @@ class Core:
         ]
         llr = one_hot([(s.at(1 + n) | s.at(4 + n), word) for n, word in enumerate(words)])
         llr = rescale(register(m, llr, "tail_llr"), f.llr.fwl, f.metric.fwl)
-        beta = Signal(Metrics(self._design).vector, name="tail_beta", reset_less=True)
+        beta = Signal(Metrics(m, self._design).vector, name="tail_beta", reset_less=True)
         for metric, bits in zip(beta, TAIL.tolist(), strict=True):
             with m.If(s.at(0)):
                 m.d.sync += metric.eq(0)
@@ -121,7 +121,7 @@ class Core:
     def _join(self, engines: list[Engine]) -> None:
         m, width = self._m, self._design.formats.metric.width
         start = [int(metric) % (1 << width) for metric in start_metrics(self._design.formats)]
-        m.d.comb += [engines[0].alpha_start.eq(Metrics(self._design).vector.const(start))]
+        m.d.comb += [engines[0].alpha_start.eq(Metrics(m, self._design).vector.const(start))]
         m.d.comb += engines[-1].beta_end.eq(self._tail())
         for earlier, later in itertools.pairwise(engines):
             m.d.comb += [

@@ -28,7 +28,7 @@ class Engine:
         self, m: Module, design: Design, s: Sequencer, ls: Value, lp: Value, other: Value
     ) -> None:
         self._m, self._design, self._s = m, design, s
-        self._metrics = metrics = Metrics(design)
+        self._metrics = metrics = Metrics(m, design)
         self.alpha_start, self.beta_end = Signal(metrics.vector), Signal(metrics.vector)
 
         gammas = Gammas(register(m, ls + lp, "both"), register(m, ls, "ls"), register(m, lp, "lp"))

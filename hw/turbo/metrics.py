@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from amaranth import Cat, Mux, Value
+from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib.data import ArrayLayout
 
 from mimorx.design import Design
@@ -27,7 +27,8 @@ class Winner(NamedTuple):
 
 
 class Metrics:
-    def __init__(self, design: Design) -> None:
+    def __init__(self, m: Module, design: Design) -> None:
+        self._m = m
         self.width = design.formats.metric.width
         self.vector = ArrayLayout(self.width, STATES)
         self._shift = design.formats.metric.fwl - CORRECTION_STEP_FWL
@@ -42,10 +43,21 @@ class Metrics:
     def compare(self, a: Value, b: Value) -> Winner:
         """max(a, b) and the correction, which is looked up by the signed difference."""
         difference = self.difference(a, b)
+        larger = Mux(difference[-1], b, a)
+        if not any(self._table):
+            return Winner(larger, 0)
         steps, size_bits = difference[self._shift :], (len(self._table) - 1).bit_length()
-        is_near = steps[size_bits:].all() | ~steps[size_bits:].any()
-        correction = pick(steps, self._table + self._table[::-1])
-        return Winner(Mux(difference[-1], b, a), Mux(is_near, correction, 0))
+        # It is near zero if its top bits are all alike, which overlapping fours of them can say.
+        fours = [steps[low : low + 4] for low in range(size_bits, len(steps) - 1, 3)]
+        is_near = self._kept(Cat(four.all() | ~four.any() for four in fours)).all()
+        correction = self._kept(Value.cast(pick(steps, self._table + self._table[::-1])))
+        return Winner(larger, Mux(is_near, correction, 0))
+
+    def _kept(self, value: Value) -> Value:
+        """One level of LUTs. Left to itself, synthesis makes the recursion two levels deeper."""
+        wire = Signal(len(value), name="lookup", attrs={"keep": 1})
+        self._m.d.comb += wire.eq(value)
+        return wire
 
     def max_star(self, a: Value, b: Value) -> Value:
         return self.add(*self.compare(a, b))

@@ -106,3 +106,13 @@ def test_an_old_yosys_is_passed_over(monkeypatch, tmp_path):
     monkeypatch.setenv("YOSYS", str(old))
     with pytest.raises(ToolError, match="too old"):
         tools.find_tool("yosys")
+
+
+def test_a_register_that_drives_many_loads_gets_a_buffer_tree():
+    enabled = """
+    module top(input clk, d, input [999:0] a, output reg [999:0] y);
+      reg enable;
+      always @(posedge clk) begin enable <= d; if (enable) y <= a; end
+    endmodule
+    """
+    assert map_to_cells(enabled, "top").fmax_mhz > 300
