@@ -5,13 +5,16 @@ OUTPUT ?= build/run
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(CURDIR)/.tools/bin:$(PATH)
 
-.PHONY: run test lint figures setup simulators clean
+.PHONY: run test budgets lint figures setup simulators clean
 
 run: setup
 	"$(BIN)/mimorx" run "$(DESIGN)" -o "$(OUTPUT)"
 
 test: setup
-	"$(BIN)/pytest" -n auto --maxprocesses 8 --dist worksteal $(PYTEST_ARGS)
+	"$(BIN)/pytest" -n auto --maxprocesses 8 --dist worksteal -m "not budget" $(PYTEST_ARGS)
+
+budgets: setup
+	"$(BIN)/pytest" -n auto --maxprocesses 4 --dist worksteal -m budget $(PYTEST_ARGS)
 
 lint: .venv/.installed
 	"$(BIN)/ruff" format --check .

@@ -26,7 +26,7 @@ from mimorx.sim.ports import Port
 
 _HARNESS = Path(__file__).with_name("harness.cpp")
 _VERILATOR_FLAGS = ["-Wno-fatal", "-Wno-lint", "-Wno-style", "--x-assign", "fast", "--no-timing"]
-_COMPILE_FLAGS = "OPT_FAST=-O1 OPT_SLOW=-O0 OPT_GLOBAL=-O0"  # more costs minutes and gains little
+_LARGE_VERILOG = 2_000_000  # bytes
 _TIMESCALE = ("1ns", "1ps")
 
 
@@ -87,7 +87,7 @@ class Runner:
             "--Mdir",
             ".",
         ]
-        command += [*_VERILATOR_FLAGS, "-CFLAGS", "-std=c++17", "-MAKEFLAGS", _COMPILE_FLAGS]
+        command += [*_VERILATOR_FLAGS, "-CFLAGS", "-std=c++17", "-MAKEFLAGS", _make_flags(folder)]
         with self._environment():
             done = subprocess.run(
                 [*command, "top.v", _HARNESS.name], cwd=folder, capture_output=True, text=True
@@ -108,7 +108,7 @@ class Runner:
 
     def _build_cocotb(self, folder: Path) -> None:
         arguments = _VERILATOR_FLAGS if self.simulator == "verilator" else []
-        with self._environment(MAKEFLAGS=f"-j{os.cpu_count()} {_COMPILE_FLAGS}"):
+        with self._environment(MAKEFLAGS=f"-j{os.cpu_count()} {_make_flags(folder)}"):
             try:
                 self._cocotb().build(
                     sources=[folder / "top.v"],
@@ -197,6 +197,13 @@ class Runner:
                 simulator.run()
         except AssertionError as error:
             raise _failure(f"AssertionError: {error}") from None
+
+
+def _make_flags(folder: Path) -> str:
+    """A small design simulates fast enough unoptimised, and builds fastest as one file."""
+    if (folder / "top.v").stat().st_size < _LARGE_VERILOG:
+        return "OPT_FAST=-O0 OPT_SLOW=-O0 OPT_GLOBAL=-O0 VM_PARALLEL_BUILDS=0"
+    return "OPT_FAST=-O1 OPT_SLOW=-O0 OPT_GLOBAL=-O0"
 
 
 def _failure(log: str) -> Exception:

@@ -60,6 +60,7 @@ def test_small_designs_equal_the_model(settings):
     assert 0 < result.frame_errors < result.frames
 
 
+@pytest.mark.budget
 def test_the_default_equals_the_model_and_keeps_its_rate():
     """One test, since they share a long build."""
     design = load_design()
@@ -77,6 +78,7 @@ def test_the_default_equals_the_model_and_keeps_its_rate():
     )
 
 
+@pytest.mark.budget
 def test_the_largest_block_on_eight_engines_takes_under_13050_cycles():
     settings = {
         "code.block": 6144,

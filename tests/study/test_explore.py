@@ -32,16 +32,17 @@ def test_values_may_be_lists_and_fractions():
 
 
 def test_points_are_measured_once_and_then_remembered(cli, tmp_path, monkeypatch):
-    arguments = ["explore", "tiny", "--vary", "hardware.cycles_per_vector=16,4", "-o", tmp_path]
+    arguments = ["explore", "tiny", "--vary", "channel.coherence=1,20", "-o", tmp_path]
     arguments += ["--frames", 500, "--json"]
-    folded, fast = cli(*arguments).json["points"]
-    assert folded["ebn0_db"] == fast["ebn0_db"] == pytest.approx(4.5, abs=2)
-    assert folded["resources"]["dsps"] < fast["resources"]["dsps"]
-    assert folded["cycles_per_frame"] > fast["cycles_per_frame"]
+    fast, slow = cli(*arguments).json["points"]
+    assert fast["ebn0_db"] + 1 < slow["ebn0_db"]  # one matrix a frame gives less diversity
+    assert fast["resources"] == slow["resources"]
+    assert 1000 < fast["area"] == fast["resources"]["luts"] < 8000
+    assert 320 <= slow["cycles_per_frame"] <= fast["cycles_per_frame"] < 700
     assert (tmp_path / "explore.png").stat().st_size > 10_000
     for name in ("required_ebn0", "cycles_per_frame", "resources"):
         monkeypatch.setattr(measure, name, None)
-    assert cli(*arguments).json["points"] == [folded, fast]
+    assert cli(*arguments).json["points"] == [fast, slow]
 
 
 @pytest.mark.parametrize(
