@@ -22,7 +22,11 @@ EBN0_DB = (0.4, 0.5, 0.6, 0.7)
 TOLERANCE_DB = 0.03
 SETTINGS = {
     "link.tx": 1,
-    "link.modulation": "bpsk",
+    # Gray QPSK is two BPSK channels, and its whole tree gives their exact LLRs much faster.
+    "link.modulation": "qpsk",
+    "detector.k": 2,
+    "detector.scale": 1,
+    "detector.clip": math.inf,
     "channel.kind": "awgn",
     "code.block": 6144,
     "code.coded_bits": 18444,

@@ -58,7 +58,7 @@ def threshold() -> Rows:
     for interleaver, grid in (
         ("priority", [1.2, 1.3]),
         ("none", [1.55, 1.7]),
-        ("random", [1.7, 1.85]),
+        ("random", [1.55, 1.7]),
     ):
         design = DEFAULT.replace({"link.interleaver": interleaver})
         frames = 200_000 if design == DEFAULT else 60_000
@@ -80,10 +80,10 @@ def windows() -> Rows:
     large = {"code.block": 6144, "code.engines": 8}
     for title, settings, window in (("`lte-4x4`", {}, 96), ("Block 6144 on 8 engines", large, 32)):
         needs = [
-            required_ebn0(DEFAULT.replace(settings | {"code.window": w}), 4000, SEED)
+            required_ebn0(DEFAULT.replace(settings | {"code.window": w}), 3000, SEED)
             for w in (window, 0)
         ]
-        method = "Fixed point, FER 0.01, bisection to 0.02 dB on 4,000 common frames"
+        method = "Fixed point, FER 0.01, bisection to 0.02 dB on 3,000 common frames"
         yield f"{title}: loss from windows of {window}", f"{needs[0] - needs[1]:.2f} dB", method
 
 

@@ -12,8 +12,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that Python calls."""
     # numba watches only the kernel's own file, so each state of the sources gets its own folder.
     usual = numba.config.CACHE_DIR
-    sources = source_digest("golden", "fixedpoint", "lanes", "tables")
-    numba.config.CACHE_DIR = str(cache_folder("kernels", sources))
+    numba.config.CACHE_DIR = str(cache_folder("kernels", source_digest()))
     try:
         return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
     finally:

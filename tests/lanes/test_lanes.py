@@ -89,10 +89,10 @@ def test_mixing_lane_types_does_not_compile():
 
 def test_kernels_are_cached_until_another_source_file_changes(tmp_path):
     shutil.copytree(PACKAGE, tmp_path / "mimorx", ignore=shutil.ignore_patterns("__pycache__"))
-    constant = tmp_path / "mimorx" / "tables" / "answer.py"
+    constant = tmp_path / "mimorx" / "answer.py"
     (tmp_path / "reader.py").write_text(
         "from mimorx.lanes import kernel\n"
-        "from mimorx.tables.answer import ANSWER\n"
+        "from mimorx.answer import ANSWER\n"
         "read = kernel(lambda: ANSWER)\n"
         "print(read(), sum(read.stats.cache_hits.values()))\n"
     )

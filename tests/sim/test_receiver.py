@@ -95,6 +95,7 @@ def test_the_largest_block_on_eight_engines_takes_under_13050_cycles():
 def test_a_deadline_cuts_passes_and_never_stalls_the_input():
     settings = {
         "schedule.deadline": True,
+        "hardware.frames_in_flight": 8,
         "schedule.inner": [1] * 4,
         "code.block": 256,
         "hardware.cycles_per_vector": 4,
