@@ -76,7 +76,9 @@ class Store:
 
     @property
     def fingerprint(self) -> int:
-        return int(self.design.fingerprint(hardware=False), 16)
+        # Of the hardware keys, only this one limits what a host may send.
+        shared_qr = self.design.hardware.vectors_per_matrix - 1
+        return int(self.design.fingerprint(hardware=False), 16) ^ shared_qr
 
     @property
     def slots(self) -> int:

@@ -7,6 +7,7 @@ import re
 import shutil
 import subprocess
 import tempfile
+import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -27,6 +28,7 @@ from mimorx.sim.ports import Port
 _HARNESS = Path(__file__).with_name("harness.cpp")
 _VERILATOR_FLAGS = ["-Wno-fatal", "-Wno-lint", "-Wno-style", "--x-assign", "fast", "--no-timing"]
 _LARGE_VERILOG = 2_000_000  # bytes
+_ONE_AT_A_TIME = threading.Lock()  # threads share the environment and the component
 _TIMESCALE = ("1ns", "1ps")
 
 
@@ -155,14 +157,15 @@ class Runner:
     @contextlib.contextmanager
     def _environment(self, **variables: str) -> Iterator[None]:
         """cocotb's runner reads this process's environment, and acts differently under pytest."""
-        usual = dict(os.environ)
-        os.environ.update(variables, PATH=simulators.search_path(self.simulator))
-        os.environ.pop("PYTEST_CURRENT_TEST", None)
-        try:
-            yield
-        finally:
-            os.environ.clear()
-            os.environ.update(usual)
+        with _ONE_AT_A_TIME:
+            usual = dict(os.environ)
+            os.environ.update(variables, PATH=simulators.search_path(self.simulator))
+            os.environ.pop("PYTEST_CURRENT_TEST", None)
+            try:
+                yield
+            finally:
+                os.environ.clear()
+                os.environ.update(usual)
 
     def _run_amaranth(self, job: Job) -> None:
         block = self.component
@@ -186,7 +189,8 @@ class Runner:
                 traffic.sample(context.get(block.i.ready), offered("o"), offered("tap"))
                 await context.tick()
 
-        simulator = Simulator(block)
+        with _ONE_AT_A_TIME:
+            simulator = Simulator(block)
         simulator.add_clock(1e-8)
         simulator.add_testbench(drive)
         recording: Callable[..., Any] = (
