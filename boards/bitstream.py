@@ -17,7 +17,7 @@ from mimorx.boards.tools import LOG, find_tool, run_stage
 from mimorx.design import Design, design_text
 from mimorx.errors import CheckFailed, InputError
 from mimorx.files import write_whole
-from mimorx.hw.verilog import without_zero_fill
+from mimorx.hw.verilog import tidied
 
 TOP = "top"
 _STAGES = 4
@@ -132,9 +132,9 @@ def top_sources(
     top = Top(core, pll_class(source_mhz, dividers))
     if board.part:
         files = platform.prepare(top, TOP, emit_src=False, debug_verilog=True).files
-        return {"top.v": without_zero_fill(files["top.debug.v"]), "top.lpf": files["top.lpf"]}, mhz
+        return {"top.v": tidied(files["top.debug.v"]), "top.lpf": files["top.lpf"]}, mhz
     files = platform.prepare(top, TOP, emit_src=False).files
-    return {name: files[name] for name in ("top.v", "top.xdc", "top.tcl")}, mhz
+    return {"top.v": tidied(files["top.v"])} | {n: files[n] for n in ("top.xdc", "top.tcl")}, mhz
 
 
 def check_fit(area: FpgaArea, board: Board) -> None:

@@ -46,6 +46,8 @@ def map_to_fpga(verilog: str, top: str, family: str) -> tuple[FpgaArea, Path]:
     """The area, and the folder that holds Yosys' log and, for ECP5, the netlist."""
     script = [
         "read_verilog design.v",
+        "proc",
+        "setattr -set keep 1 a:mimorx_unshared %ci1 t:$dff %i",  # or equal registers are merged
         f"{_SYNTHESIS[family]} -top {top}" + (f" -json {NETLIST}" if family == "ecp5" else ""),
         "tee -q -o cells.json stat -json",
     ]
