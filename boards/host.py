@@ -88,7 +88,7 @@ class Connection:
         inputs = self._model.quantize(h, y, n0, mask)
         frames = len(inputs.h)
         length = self.design.code.block
-        result = Reception.empty(frames, length)
+        result = Reception.empty(frames, self.design.code)
         for index in range(frames):
             frame = Inputs(*(array[index : index + 1] for array in inputs))
             expected = self._store_frames(frame)

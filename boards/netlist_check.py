@@ -61,7 +61,7 @@ def _receive(
 ) -> tuple[Reception, np.ndarray, int]:
     store, frames = Store(design), len(inputs.h)
     waiting = list(store.vectors(inputs).reshape(-1, store.vector_bytes))[::-1]
-    result, cut = Reception.empty(frames, design.code.block), np.zeros(frames, bool)
+    result, cut = Reception.empty(frames, design.code), np.zeros(frames, bool)
     frame, block, cycles = 0, bytearray(), 0
     netlist["rst"] = netlist["o_ready"] = 1
     netlist.settle()

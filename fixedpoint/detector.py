@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mimorx.design import Design
+from mimorx.design.flexible import Embedding
 from mimorx.fixedpoint.demapper import Scaling, demap
 from mimorx.fixedpoint.kbest import Tree, search
 from mimorx.fixedpoint.probe import Log, Probe, watched
@@ -26,12 +27,24 @@ class KBestDetector:
     def __init__(self, design: Design, probe: Probe | None = None) -> None:
         self.design, self.probe = design, probe
         self.tree, self.scaling = Tree.allocate(design), Scaling.of(design)
+        self.embedding = Embedding.of(design.link, design.widest_link)
 
     def prepare(self, h: np.ndarray, y: np.ndarray, n0: np.ndarray) -> Triangle:
+        if absent := self.design.widest_link.streams - self.design.link.streams:
+            h = np.pad(h, [(0, 0)] * 3 + [(0, absent), (0, 0)])
         return sorted_qr(self.design, h, y, n0, self.probe)
 
     def detect(self, context: Triangle, prior: np.ndarray) -> np.ndarray:
         """Extrinsic LLRs (frames, vectors, bits a vector) from priors of the same shape."""
+        lanes, inverted, resting = self.embedding
+        if len(lanes) == len(resting):
+            return self._detect(context, prior)
+        signs = 1 - 2 * inverted.astype(np.int16)
+        wide = np.tile(self.design.formats.prior.high * (1 - 2 * resting), (*prior.shape[:2], 1))
+        wide[..., lanes] = prior * signs
+        return self._detect(context, wide)[..., lanes] * signs
+
+    def _detect(self, context: Triangle, prior: np.ndarray) -> np.ndarray:
         llr = np.empty(prior.shape, np.int16)
         read = [*context, prior.astype(np.int16, copy=False)]
         map_frames(watched(_detect, self.probe), self.tree, self.scaling, read=read, write=[llr])

@@ -58,14 +58,14 @@ class Tree(NamedTuple):
 
     @classmethod
     def allocate(cls, design: Design) -> "Tree":
-        link, k = design.link, design.detector.k
+        link, k = design.widest_link, design.detector.k
         labels = 1 << link.axis_bits
         shapes = [k, k, (k, labels), k, k, labels, link.bits_per_vector, link.bits_per_vector]
         return cls(
             words(_Words, design.formats),
             link.axis_bits,
             LaneArray.table(qam.pam_levels(link.axis_bits), np.int32),
-            LaneArray.table(bias_table(link, design.formats), np.int32),
+            LaneArray.table(bias_table(link, design.link.axis_bits, design.formats), np.int32),
             *(LaneArray(shape, np.int32) for shape in shapes),
         )
 

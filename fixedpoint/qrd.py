@@ -68,7 +68,7 @@ def sorted_qr(
     design: Design, h: np.ndarray, y: np.ndarray, n0: np.ndarray, probe: Probe | None = None
 ) -> Triangle:
     """Codes H (…, rx, streams, 2), y (…, rx, 2) and N0 (…), where … is (frames, vectors)."""
-    formats, link, floor = design.formats, design.link, design.detector.n0_floor
+    formats, link, floor = design.formats, design.widest_link, design.detector.n0_floor
     batch, streams = n0.shape, link.streams
     result = Triangle(
         np.empty((*batch, streams, streams, 2), np.int32),
@@ -77,9 +77,9 @@ def sorted_qr(
     )
     work = _Work(
         words(_Words, formats),
-        formats.n0.code(floor),
+        formats.n0.code(design.n0_floor_for(design.link.axis_bits)),
         formats.gram.code(floor),
-        unit_code(link),
+        unit_code(design.link.axis_bits),
         _roots(formats),
         LaneArray((streams + 1, link.rx, 2), np.int64),
         LaneArray((streams, streams + 1, 2), np.int64),

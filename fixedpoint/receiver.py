@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mimorx.design import Design
-from mimorx.design.inputs import checked_frames
+from mimorx.design.inputs import checked_earlier, checked_frames
 from mimorx.design.kinds import implementation
 from mimorx.design.reception import Reception
 from mimorx.fixedpoint.narrow import quantize
@@ -32,10 +32,22 @@ class Receiver:
         self.decoder = implementation("fixedpoint", "code", design.code.kind)(design, probe)
 
     def receive(
-        self, h: Any, y: Any, n0: Any, mask: Any = None, *, keep_llrs: bool = False
+        self,
+        h: Any,
+        y: Any,
+        n0: Any,
+        mask: Any = None,
+        *,
+        earlier: Any = None,
+        keep_combined: bool = False,
+        keep_llrs: bool = False,
     ) -> Reception:
-        """As the float receiver's `receive`; kept LLRs are codes."""
-        return self.receive_codes(self.quantize(h, y, n0, mask), keep_llrs=keep_llrs)
+        """As the float receiver's `receive`; the LLRs of `keep_llrs` are codes."""
+        inputs = self.quantize(h, y, n0, mask)
+        earlier = self.quantize_earlier(earlier, len(inputs.h))
+        return self.receive_codes(
+            inputs, earlier=earlier, keep_combined=keep_combined, keep_llrs=keep_llrs
+        )
 
     def quantize(self, h: Any, y: Any, n0: Any, mask: Any = None) -> Inputs:
         h, y, n0, mask = checked_frames(self.design, h, y, n0, mask)
@@ -47,18 +59,28 @@ class Receiver:
         h, y, n0 = (quantize(v, name, self.design.formats, self.probe) for name, v in named.items())
         return Inputs(h, y, n0, mask)
 
+    def quantize_earlier(self, earlier: Any, frames: int) -> np.ndarray | None:
+        values = checked_earlier(self.design, earlier, frames)
+        return None if values is None else quantize(values, "llr", self.design.formats)
+
     def receive_codes(
-        self, inputs: Inputs, *, keep_llrs: bool = False, max_passes: np.ndarray | None = None
+        self,
+        inputs: Inputs,
+        *,
+        earlier: np.ndarray | None = None,
+        keep_combined: bool = False,
+        keep_llrs: bool = False,
+        max_passes: np.ndarray | None = None,
     ) -> Reception:
         """`max_passes`, one a frame, reproduces frames that the RTL cut short for a deadline."""
         design, frames = self.design, len(inputs.h)
         coded_bits, known_zero = design.code.coded_bits, design.formats.prior.high
-        result = Reception.empty(frames, design.code.block)
+        result = Reception.empty(frames, design.code, keep_combined)
         running = np.arange(frames)
         signs = 1 - 2 * inputs.mask.reshape(frames, -1).astype(np.int16)
         prior = np.zeros(signs.shape, np.int16)
         prior[:, coded_bits:] = known_zero
-        context, state = self.detector.prepare(*inputs[:3]), self.decoder.start(frames)
+        context, state = self.detector.prepare(*inputs[:3]), self.decoder.start(frames, earlier)
         for number, iterations in enumerate(design.schedule.inner, 1):
             llr = self.detector.detect(context, (prior * signs).reshape(-1, *inputs.mask.shape[1:]))
             if keep_llrs:
@@ -66,6 +88,10 @@ class Receiver:
             llr = (llr.reshape(signs.shape) * signs)[:, :coded_bits]
             bits, ok, prior[:, :coded_bits] = self.decoder.decode(llr, state, iterations)
             result.bits[running], result.ok[running], result.passes[running] = bits, ok, number
+            if result.combined is not None:
+                result.combined[running] = (
+                    self.decoder.combined(llr, state) * design.formats.llr.lsb
+                )
             more = ~ok | (not design.schedule.early_stop)
             if max_passes is not None:
                 more &= max_passes[running] > number

@@ -30,6 +30,7 @@ class State(NamedTuple):
     extrinsic: np.ndarray  # (frames, block): decoder 0's, in natural order
     edge_alphas: np.ndarray
     edge_betas: np.ndarray
+    known: np.ndarray  # (frames, mother bits or none): LLRs from filler and from earlier tries
 
 
 class _Words(NamedTuple):
@@ -75,25 +76,44 @@ class TurboDecoder:
             LaneArray(6, np.int32),
         )
 
-    def start(self, frames: int) -> State:
+    def start(self, frames: int, earlier: np.ndarray | None = None) -> State:
         code = self.code
+        known = np.zeros((frames, code.mother_bits if code.filler else 0), np.int16)
+        known = known if earlier is None else earlier.astype(np.int16)
+        known[:, code.filler_bits] = self.work.f.llr.high
         return State(
             np.zeros((frames, code.block), np.int16),
             np.zeros((frames, 2, code.segments, STATES), np.int32),
             np.zeros((frames, 2, code.segments * code.windows + 1, STATES), np.int32),
+            known,
         )
 
     def decode(
         self, llr: np.ndarray, state: State, iterations: int
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Bits, CRC flags and extrinsic LLRs, from LLRs (frames, coded bits). Updates `state`."""
+        llr, work = self._after_known(llr, state.known)
         bits = np.empty((len(llr), self.code.block), np.uint8)
         ok = np.empty((len(llr), 1), np.uint8)
         extrinsic = np.empty(llr.shape, np.int16)
         read, write = [llr.astype(np.int16, copy=False)], [bits, ok, extrinsic]
-        arguments = (iterations, self.work, self.trellis)
-        map_frames(self.kernel, *arguments, read=read, update=state, write=write)
-        return bits, ok[:, 0] == 1, extrinsic
+        arguments = (iterations, work, self.trellis)
+        map_frames(self.kernel, *arguments, read=read, update=state[:-1], write=write)
+        return bits, ok[:, 0] == 1, extrinsic[:, state.known.shape[1] :]
+
+    def combined(self, llr: np.ndarray, state: State) -> np.ndarray:
+        """The channel LLRs (frames, mother bits) that `decode` works from."""
+        llr, work = self._after_known(llr, state.known)
+        sums = np.zeros((len(llr), self.code.mother_bits), np.int16)
+        map_frames(_combine, work, read=[llr.astype(np.int16)], write=[sums])
+        return sums
+
+    def _after_known(self, llr: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, _Work]:
+        """What is known counts as a whole mother word that was sent first."""
+        if not known.size:
+            return llr, self.work
+        sent_bits = np.concatenate([np.arange(self.code.mother_bits), self.work.sent_bits])
+        return np.hstack([known, llr]), self.work._replace(sent_bits=sent_bits)
 
 
 @kernel
@@ -123,6 +143,13 @@ def _decode(
             break
     for sent, index in enumerate(w.sent_bits):
         extrinsic[sent] = w.returned[index]
+
+
+@kernel
+def _combine(llr: LaneArray, sums: LaneArray, w: _Work) -> None:
+    _dematch(llr, w)
+    for index in range(sums.shape[0]):
+        sums[index] = w.channel[index]
 
 
 @inline

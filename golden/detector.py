@@ -13,9 +13,10 @@ class KBestDetector:
     def __init__(self, design: Design) -> None:
         self.settings = design.detector
         self.axis_bits = design.link.axis_bits
+        self.n0_floor = design.n0_floor_for(self.axis_bits)
 
     def prepare(self, h: np.ndarray, y: np.ndarray, n0: np.ndarray) -> Triangle:
-        return sorted_qr(h, y, np.maximum(n0, self.settings.n0_floor))
+        return sorted_qr(h, y, np.maximum(n0, self.n0_floor))
 
     def detect(self, context: Triangle, prior: np.ndarray) -> np.ndarray:
         """Extrinsic LLRs (frames, vectors, bits a vector) from priors of the same shape."""

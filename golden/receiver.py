@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from mimorx.design import Design
-from mimorx.design.inputs import checked_frames
+from mimorx.design.inputs import checked_earlier, checked_frames
 from mimorx.design.kinds import implementation
 from mimorx.design.reception import Reception
 
@@ -21,18 +21,28 @@ class Receiver:
         self.decoder = implementation("golden", "code", design.code.kind)(design)
 
     def receive(
-        self, h: Any, y: Any, n0: Any, mask: Any = None, *, keep_llrs: bool = False
+        self,
+        h: Any,
+        y: Any,
+        n0: Any,
+        mask: Any = None,
+        *,
+        earlier: Any = None,
+        keep_combined: bool = False,
+        keep_llrs: bool = False,
     ) -> Reception:
         """Decode H (frames, vectors, rx, streams) and y (frames, vectors, rx).
 
         `n0` is one value, one a frame or one a vector. `mask` is 1 where the scrambler inverts.
+        For a retransmission, `earlier` is the `combined` of the try before.
         """
         design, coded_bits = self.design, self.design.code.coded_bits
         h, y, n0, mask = checked_frames(design, h, y, n0, mask)
-        result = Reception.empty(len(h), design.code.block)
+        result = Reception.empty(len(h), design.code, keep_combined)
         running = np.arange(len(h))
         signs = 1 - 2 * mask.reshape(len(h), -1).astype(np.float32)
-        context, state = self.detector.prepare(h, y, n0), self.decoder.start(len(h))
+        context = self.detector.prepare(h, y, n0)
+        state = self.decoder.start(len(h), checked_earlier(design, earlier, len(h)))
         feedback = np.zeros((len(h), coded_bits), np.float32)
         padding = ((0, 0), (0, signs.shape[1] - coded_bits))
         for iterations in design.schedule.inner:
@@ -42,6 +52,8 @@ class Receiver:
             bits, ok, feedback = self.decoder.decode(descrambled, state, iterations)
             result.bits[running], result.ok[running] = bits, ok
             result.passes[running] += 1
+            if result.combined is not None:
+                result.combined[running] = self.decoder.combined(descrambled, state)
             if keep_llrs:
                 result.llrs.append(llr)
             if design.schedule.early_stop and ok.any():

@@ -7,7 +7,6 @@ import numpy as np
 
 from mimorx.design import Design
 from mimorx.golden import channel, crc, draws, qam, scrambler, turbo_encoder
-from mimorx.tables import crc as crc_table
 
 
 @dataclass(frozen=True)
@@ -22,8 +21,9 @@ class Frames:
 
 
 def add_crc(design: Design, payloads: np.ndarray) -> np.ndarray:
-    """Payload bits (frames, block − CRC length) to blocks (frames, block)."""
-    return np.hstack([payloads, crc.parity(payloads, design.code.crc)]).astype(np.uint8)
+    """Payload bits (frames, `code.payload_bits`) to blocks (frames, block), filler first."""
+    filler = np.zeros((len(payloads), design.code.filler), np.uint8)
+    return np.hstack([filler, payloads, crc.parity(payloads, design.code.crc)]).astype(np.uint8)
 
 
 def encode(design: Design, blocks: np.ndarray) -> np.ndarray:
@@ -55,7 +55,7 @@ def make_frames(
     """
     link, n0 = design.link, design.n0(ebn0_db)
     indices = list(range(frames) if isinstance(frames, int) else frames)
-    payload_bits = design.code.block - crc_table.length(design.code.crc)
+    payload_bits = design.code.payload_bits
     channel_words = channel.words_needed(design)
     words = draws.frame_words(seed, indices, channel_words + -(-payload_bits // 64))
     bits = add_crc(design, draws.bits(words[:, channel_words:], payload_bits))

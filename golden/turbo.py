@@ -20,6 +20,7 @@ from mimorx.lanes import (
 from mimorx.tables import crc, qpp
 from mimorx.tables.trellis import STATES
 
+_KNOWN_ZERO = 30.0  # the LLR of a filler bit
 _TIE = 1e-6  # above the rounding noise of an erased frame
 
 
@@ -29,6 +30,7 @@ class State(NamedTuple):
     extrinsic: np.ndarray  # (frames, block): decoder 0's, in natural order
     edge_alphas: np.ndarray
     edge_betas: np.ndarray
+    known: np.ndarray  # (frames, mother bits or none): LLRs from filler and from earlier tries
 
 
 class _Work(NamedTuple):
@@ -63,26 +65,45 @@ class TurboDecoder:
             LaneArray(6, np.float32),
         )
 
-    def start(self, frames: int) -> State:
+    def start(self, frames: int, earlier: np.ndarray | None = None) -> State:
         code = self.code
+        known = np.zeros((frames, code.mother_bits if code.filler else 0), np.float32)
+        known = known if earlier is None else earlier.astype(np.float32)
+        known[:, code.filler_bits] = _KNOWN_ZERO
         return State(
             np.zeros((frames, code.block), np.float32),
             np.zeros((frames, 2, code.segments, STATES), np.float32),
             np.zeros((frames, 2, code.segments * code.windows + 1, STATES), np.float32),
+            known,
         )
 
     def decode(
         self, llr: np.ndarray, state: State, iterations: int
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Bits, CRC flags and extrinsic LLRs, from LLRs (frames, coded bits). Updates `state`."""
+        llr, work = self._after_known(llr, state.known)
         bits = np.empty((len(llr), self.code.block), np.uint8)
         ok = np.empty((len(llr), 1), np.uint8)
         extrinsic = np.empty(llr.shape, np.float32)
         read, write = [llr.astype(np.float32)], [bits, ok, extrinsic]
         map_frames(
-            _decode, iterations, self.work, self.trellis, read=read, update=state, write=write
+            _decode, iterations, work, self.trellis, read=read, update=state[:-1], write=write
         )
-        return bits, ok[:, 0] == 1, extrinsic
+        return bits, ok[:, 0] == 1, extrinsic[:, state.known.shape[1] :]
+
+    def combined(self, llr: np.ndarray, state: State) -> np.ndarray:
+        """The channel LLRs (frames, mother bits) that `decode` works from."""
+        llr, work = self._after_known(llr, state.known)
+        sums = np.zeros((len(llr), self.code.mother_bits), np.float32)
+        np.add.at(sums.T, work.sent_bits, llr.T)
+        return sums
+
+    def _after_known(self, llr: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, _Work]:
+        """What is known counts as a whole mother word that was sent first."""
+        if not known.size:
+            return llr, self.work
+        sent_bits = np.concatenate([np.arange(self.code.mother_bits), self.work.sent_bits])
+        return np.hstack([known, llr]), self.work._replace(sent_bits=sent_bits)
 
 
 @kernel

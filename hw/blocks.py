@@ -12,6 +12,7 @@ from mimorx.design.kinds import implementation
 from mimorx.errors import InputError
 from mimorx.hw.demapper import SoftDemapper
 from mimorx.hw.detector import KBestDetector
+from mimorx.hw.flexible.cores import FlexibleDecoderBlock, FlexibleReceiver
 from mimorx.hw.kbest import KBestSearch
 from mimorx.hw.loop.decoder_block import DecoderBlock
 from mimorx.hw.loop.receiver import Receiver
@@ -26,7 +27,18 @@ _PIPELINES = {
     "detector": KBestDetector,
 }
 _FRAMED: dict[str, Callable[[Design], Any]] = {"turbo": DecoderBlock, "receiver": Receiver}
+_FLEXIBLE: dict[str, Callable[[Design], Any]] = {
+    "turbo": FlexibleDecoderBlock,
+    "receiver": FlexibleReceiver,
+}
 BLOCKS = (*_PIPELINES, *_FRAMED)
+
+
+def design_of(design: Design, block: str) -> Design:
+    """The blocks of a flexible core that do not decode are exported for its largest format."""
+    if design.flexible and block in _PIPELINES:
+        return design.core.replace({"flexible.enabled": False})
+    return design
 
 
 def build_block(design: Design, block: str = "receiver") -> Any:
@@ -34,7 +46,8 @@ def build_block(design: Design, block: str = "receiver") -> Any:
     if block not in BLOCKS:
         raise InputError(f"there is no block {block!r}: use one of {', '.join(BLOCKS)}")
     if block in _FRAMED:
-        return _FRAMED[block](design)
+        return (_FLEXIBLE if design.flexible else _FRAMED)[block](design)
+    design = design_of(design, block)
     implementation("hw", "detector", design.detector.kind)  # refuses a kind that has no RTL
     return Stallable(_PIPELINES[block](design))
 

@@ -5,6 +5,7 @@ from typing import Any
 from amaranth.lib.data import ArrayLayout, StructLayout
 
 from mimorx.design import Design
+from mimorx.design.control import FIELDS
 from mimorx.formats import Format
 from mimorx.hw.parts.arithmetic import shape_of
 
@@ -55,6 +56,28 @@ def triangle(design: Design) -> Fields:
 def llrs(design: Design, signal: str) -> Fields:
     """One LLR for each bit of a vector, in a field named after its signal."""
     return {signal: array(design.formats[signal], design.link.bits_per_vector)}
+
+
+def one_llr(design: Design) -> Fields:
+    return {"llr": array(design.formats.llr)}
+
+
+def modulation(design: Design) -> Fields:
+    """What tells the QR and the search of a flexible core a vector's constellation."""
+    return {"axis_bits": 2} if design.flexible else {}
+
+
+def control(design: Design, *, receiver: bool) -> Fields:
+    """The control word of a flexible core."""
+    fields = {name: f.width for name, f in FIELDS.items() if receiver or not f.receiver_only}
+    return fields | {"iterations": ArrayLayout(FIELDS["iterations"].width, design.limits.passes)}
+
+
+def flexible_output(design: Design) -> StructLayout:
+    """As `DECODED`. A beat with `soft` carries a combined LLR; `error` marks a refused frame."""
+    return StructLayout(
+        {"data": 8} | one_llr(design) | {"last": 1, "ok": 1, "passes": 4, "soft": 1, "error": 1}
+    )
 
 
 def leaves(design: Design) -> Fields:

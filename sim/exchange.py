@@ -49,7 +49,7 @@ def exchange(
         job = Job(
             folder=folder,
             ports=runner.ports,
-            output_beats=output_beats,
+            output_beats=int(output_beats),
             patience=patience + getattr(block, "latency", 0),
             stall=stall,
             pace=pace,

@@ -8,11 +8,13 @@ import numpy as np
 from mimorx import fixedpoint
 from mimorx.design import Design
 from mimorx.design.reception import Reception
-from mimorx.errors import CheckFailed
+from mimorx.errors import CheckFailed, InputError
+from mimorx.fixedpoint.receiver import Inputs
 from mimorx.sim import simulators
-from mimorx.sim.benches.bench import decoded_frames
+from mimorx.sim.benches.bench import Bench
+from mimorx.sim.benches.flexible import FlexibleBench, Try
 from mimorx.sim.benches.receiver import ReceiverBench
-from mimorx.sim.benches.turbo import llr_beats
+from mimorx.sim.benches.turbo import TurboBench
 from mimorx.sim.exchange import exchange
 from mimorx.sim.runners import Runner
 
@@ -24,28 +26,54 @@ class Receiver:
 
     def __init__(self, design: Design, simulator: str | None = None) -> None:
         self.design = design
-        self._runner = _runner(design, "receiver", simulators.choose(simulator))
+        self._runner = _runner(design.core, "receiver", simulators.choose(simulator))
         self._model = fixedpoint.Receiver(design)
 
-    def receive(self, h: Any, y: Any, n0: Any, mask: Any = None) -> Reception:
+    def receive(
+        self,
+        h: Any,
+        y: Any,
+        n0: Any,
+        mask: Any = None,
+        *,
+        earlier: Any = None,
+        keep_combined: bool = False,
+    ) -> Reception:
         """As the models' `receive`. Raises `CheckFailed` if the bit-true model disagrees."""
-        bench = ReceiverBench(self.design, self._model.quantize(h, y, n0, mask))
-        beats = (bench.frames * self.design.vectors, bench.frames * bench.output_beats)
-        trace = exchange(self._runner, bench.inputs, *beats)
-        for frame, text in bench.mismatches(trace):
-            raise CheckFailed(f"the RTL differs from the bit-true model: frame {frame}, {text}")
-        return bench.decoded(trace)
+        codes = self._model.quantize(h, y, n0, mask)
+        if not self.design.flexible:
+            if earlier is not None or keep_combined:
+                raise InputError("in RTL only a flexible core combines tries: set flexible.enabled")
+            return _checked(self._runner, ReceiverBench(self.design, codes))
+        earlier = self._model.quantize_earlier(earlier, len(codes.h))
+        tries = [
+            Try(
+                self.design,
+                Inputs(*(array[frame, None] for array in codes)),
+                None if earlier is None else earlier[frame, None],
+                keep_combined,
+            )
+            for frame in range(len(codes.h))
+        ]
+        return _checked(self._runner, FlexibleBench(tries))
+
+
+def _checked(runner: Runner, bench: Bench) -> Reception:
+    trace = exchange(runner, bench.inputs, bench.input_lengths.sum(), bench.output_lengths.sum())
+    for frame, text in bench.mismatches(trace):
+        raise CheckFailed(f"the RTL differs from the bit-true model: frame {frame}, {text}")
+    return Reception.joined(bench.decoded(trace))
 
 
 def decode(
     design: Design, llr: np.ndarray, simulator: str | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Bits and CRC flags from the decoder block, for LLR codes (frames, coded bits)."""
-    runner, frames = _runner(design, "turbo", simulators.choose(simulator)), len(llr)
-    trace = exchange(
-        runner, llr_beats(design, llr), frames * design.vectors, frames * design.code.block // 8
-    )
-    result = decoded_frames(trace.output, frames)
+    runner = _runner(design.core, "turbo", simulators.choose(simulator))
+    if design.flexible:
+        result = _checked(runner, FlexibleBench([Try(design, row[None]) for row in llr]))
+    else:
+        result = _checked(runner, TurboBench(design, llr))
     return result.bits, result.ok
 
 
@@ -58,6 +86,11 @@ def detect(
     simulator: str | None = None,
 ) -> np.ndarray:
     """Extrinsic LLR codes, shaped like `prior`, from the QR block and then the detector block."""
+    if design.link != design.widest_link:
+        raise InputError(
+            "the detector of a flexible core is exported for its largest format alone: "
+            "use the fixed model, or the whole receiver"
+        )
     design = design.replace({"hardware.vectors_per_matrix": 1})  # each vector has its own H here
     qrd, detector = (
         _runner(design, block, simulators.choose(simulator)) for block in ("qrd", "detector")

@@ -6,14 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from mimorx import fixedpoint, golden
 from mimorx.design import Design
 from mimorx.errors import InputError
-from mimorx.fixedpoint.receiver import Inputs
+from mimorx.hw.blocks import design_of
 from mimorx.sim import simulators
-from mimorx.sim.benches import BENCHES
 from mimorx.sim.exchange import Progress, exchange
 from mimorx.sim.runners import Runner
+from mimorx.sim.stimulus import noisy_frames
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +39,7 @@ def simulate(
     ebn0_db: float | Sequence[float] = 2.0,
     stall: float = 0.0,
     pace: float = 0.0,
+    mixed: bool = False,
     seed: int = 0,
     waves: Path | None = None,
     progress: Progress | None = None,
@@ -48,7 +48,8 @@ def simulate(
 
     Frames cycle through the values of `ebn0_db`. `stall` is the probability, in each cycle, of
     an input gap and of an output stall. With `pace`, a vector arrives every so many cycles, as
-    from a radio. `waves` is a folder for a waveform file. `simulator` defaults to the fastest.
+    from a radio. With `mixed`, each frame of a flexible core has a random format.
+    `waves` is a folder for a waveform file. `simulator` defaults to the fastest.
     """
     levels = np.atleast_1d(np.asarray(ebn0_db, float))
     for name, value, legal, holds in [
@@ -65,11 +66,12 @@ def simulate(
     ]:
         if not holds:
             raise InputError(f"{name} = {value} is not allowed: use {legal}")
+    if mixed and not design_of(design, block).flexible:
+        raise InputError("only the receiver and turbo blocks of a flexible design mix formats")
     chosen = simulators.choose(simulator, waves=waves is not None)
-    runner = Runner(design, block, chosen, waves is not None)
-    sent, codes = _noisy_frames(design, levels, frames, seed)
-    bench = BENCHES[block](design, codes, seed)
-    beats = (frames * design.vectors, frames * bench.output_beats)
+    runner = Runner(design.core, block, chosen, waves is not None)
+    bench, sent = noisy_frames(design, block, np.resize(levels, frames).tolist(), seed, mixed)
+    beats = bench.input_lengths.sum(), bench.output_lengths.sum()
     trace = exchange(
         runner,
         bench.inputs,
@@ -82,18 +84,19 @@ def simulate(
     )
 
     mismatches = sorted(bench.mismatches(trace), key=lambda mismatch: mismatch[0])
-    decoded = bench.decoded(trace)
-    ends = trace.output_cycles[bench.output_beats - 1 :: bench.output_beats]
-    starts = trace.input_cycles[:: design.vectors]
-    latencies = ends - starts if decoded else trace.output_cycles - trace.input_cycles
+    final_beats = np.cumsum(bench.output_lengths) - 1
+    ends = trace.output_cycles[final_beats]
+    starts = trace.input_cycles[np.cumsum(bench.input_lengths) - bench.input_lengths]
+    latencies = ends - starts if bench.decodes else trace.output_cycles - trace.input_cycles
     waits = trace.input_cycles - np.ceil(pace * np.arange(beats[0]))
+    results = zip(bench.decoded(trace), sent, strict=False)
     return Simulation(
         simulator=chosen,
         frames=frames,
         mismatches=len({frame for frame, _ in mismatches}),
         first_mismatch="frame {}, {}".format(*mismatches[0]) if mismatches else None,
-        frame_errors=int((decoded.bits != sent).any(axis=1).sum()) if decoded else 0,
-        cut_frames=int(trace.output["cut"].sum()) // bench.output_beats if decoded else 0,
+        frame_errors=sum(not np.array_equal(got.bits[0], bits) for got, bits in results),
+        cut_frames=int(trace.output["cut"][final_beats].sum()) if "cut" in trace.output else 0,
         cycles_per_frame=float(
             (ends[-1] - ends[0]) / (frames - 1) if frames > 1 else ends[0] - starts[0]
         ),
@@ -101,15 +104,3 @@ def simulate(
         worst_latency_cycles=int(latencies.max()),
         late_cycles=int(waits.max()) if pace else 0,
     )
-
-
-def _noisy_frames(
-    design: Design, levels: np.ndarray, frames: int, seed: int
-) -> tuple[np.ndarray, Inputs]:
-    model = fixedpoint.Receiver(design)
-    made = [
-        golden.make_frames(design, level, [index], seed)
-        for index, level in enumerate(np.resize(levels, frames))
-    ]
-    codes = zip(*(model.quantize(f.h, f.y, f.n0, f.mask) for f in made), strict=True)
-    return np.concatenate([f.bits for f in made]), Inputs(*map(np.concatenate, codes))

@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 from mimorx.cache import PACKAGE
@@ -42,8 +43,12 @@ def locate(simulator: str) -> tuple[Path, str]:
 
 
 def search_path(simulator: str) -> str:
-    """PATH with the simulator's folder first, since its compiler may lie beside it."""
-    return os.pathsep.join([str(locate(simulator)[0].parent), os.environ.get("PATH", "")])
+    """PATH with the simulator's folder early, since its compiler may lie beside it.
+
+    So may another Python, which would choke on the PYTHONPATH that cocotb sets; ours goes first.
+    """
+    folders = (Path(sys.executable).parent, locate(simulator)[0].parent)
+    return os.pathsep.join([*map(str, folders), os.environ.get("PATH", "")])
 
 
 def available() -> list[str]:

@@ -13,19 +13,21 @@ from mimorx.hw.demapper.list_llrs import list_llrs
 from mimorx.hw.kbest.expand import Expansion, Problem, Survivors
 from mimorx.hw.kbest.select import keep_all, keep_best
 from mimorx.hw.parts.children import Children
+from mimorx.hw.parts.modulation import Modulation
 from mimorx.hw.parts.pipeline import Pipeline
 from mimorx.hw.parts.timeline import Held, Timeline, drive_array, latch_array
 
 
 def problem_layout(design: Design) -> StructLayout:
-    return StructLayout(layouts.triangle(design) | layouts.llrs(design, "prior"))
+    return StructLayout(
+        layouts.triangle(design) | layouts.llrs(design, "prior") | layouts.modulation(design)
+    )
 
 
 def latch_problem(t: Timeline, design: Design, payload: Any) -> Problem:
-    r, z, order, prior = (latch_array(t, payload[name], 0, name) for name in Problem._fields)
-    return Problem(
-        dict(zip(layouts.triangle_places(design.link.streams), r, strict=True)), z, order, prior
-    )
+    r, z, order, prior = (latch_array(t, payload[n], 0, n) for n in ("r", "z", "order", "prior"))
+    entries = dict(zip(layouts.triangle_places(design.link.streams), r, strict=True))
+    return Problem(entries, z, order, prior, Modulation(t, design, payload))
 
 
 def search(t: Timeline, design: Design, problem: Problem) -> tuple[Children, list[Held]]:

@@ -17,6 +17,7 @@ from mimorx.hw.parts.arithmetic import (
     total,
 )
 from mimorx.hw.parts.children import Children, Family, Spread
+from mimorx.hw.parts.modulation import Modulation
 from mimorx.hw.parts.registers import delay
 from mimorx.hw.parts.timeline import Held, Timeline
 from mimorx.tables import qam
@@ -31,6 +32,7 @@ class Problem(NamedTuple):
     z: list[list[Held]]
     order: list[Held]
     prior: list[Held]
+    modulation: Modulation
 
 
 class Survivors(NamedTuple):
@@ -98,14 +100,15 @@ class Expansion:
             size = t.register(narrow(abs(prior), f.prior.fwl, f.distance), "penalty")
             favours_one = t.register(prior[-1], "favours_one")
             penalties.append((Mux(favours_one, size, 0), Mux(favours_one, 0, size)))
-        return [
-            t.latch(
-                total([*(pair[label >> place & 1] for place, pair in enumerate(penalties)), bias]),
-                time + 2,
-                f"cost{label}",
-            ).value
-            for label, bias in enumerate(bias_table(link, f).tolist())
-        ]
+
+        def cost(label: int) -> Value:
+            bias = self.problem.modulation.choose(
+                time + 2, lambda bits: int(bias_table(link, bits, f)[label])
+            )
+            terms = [pair[label >> place & 1] for place, pair in enumerate(penalties)]
+            return t.latch(total([*terms, bias]), time + 2, f"cost{label}").value
+
+        return [cost(label) for label in range(len(self.levels))]
 
     def _family(self, index: int) -> Family:
         t, f, spread = self.t, self.design.formats, self.spread

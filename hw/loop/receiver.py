@@ -13,6 +13,7 @@ from mimorx.design.kinds import implementation
 from mimorx.hw import layouts
 from mimorx.hw.loop import ports
 from mimorx.hw.loop.scheduler import Scheduler
+from mimorx.hw.parts.arithmetic import flipped
 from mimorx.hw.parts.registers import Ram, count, delay
 from mimorx.hw.parts.timeline import Timeline
 
@@ -117,7 +118,7 @@ class Receiver(wiring.Component):
         context = self.preparation.o.payload.shape()(contexts.read(delay(m, address, 2, "address")))
         m.d.comb += [
             detector.i.valid.eq(t.tick(fetched + 1)),
-            detector.i.p.prior.eq(t.register(_flip(priors, mask.at(fetched)), "scrambled")),
+            detector.i.p.prior.eq(t.register(flipped(priors, mask.at(fetched)), "scrambled")),
             *(detector.i.p[name].eq(context[name]) for name, _ in context.shape()),
         ]
 
@@ -127,7 +128,7 @@ class Receiver(wiring.Component):
             self.tap.p.llr.eq(detector.o.p.llr),
             self.tap.p.slot.eq(slot.at(detected)),
             decoder.llr.valid.eq(detector.o.valid),
-            decoder.llr.p.llr.eq(_flip(list(detector.o.p.llr), mask.at(detected))),
+            decoder.llr.p.llr.eq(flipped(list(detector.o.p.llr), mask.at(detected))),
             decoder.llr.p.slot.eq(slot.at(detected)),
         ]
 
@@ -139,10 +140,3 @@ class Receiver(wiring.Component):
         return priors[:carried] + [
             Mux(last_vector, design.formats.prior.high, p) for p in priors[carried:]
         ]
-
-
-def _flip(llrs: list[Value], mask: Value) -> Value:
-    """Negate where the mask is 1. LLRs saturate symmetrically, so this cannot overflow."""
-    return Cat(
-        (Mux(flip, ~llr, llr) + flip)[: len(llr)] for llr, flip in zip(llrs, mask, strict=True)
-    )

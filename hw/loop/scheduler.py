@@ -34,14 +34,18 @@ class Scheduler:
 
     def admit(self, entering: Value) -> tuple[Value, Value, Value]:
         """Count entering vectors. Returns whether one may enter, and its slot and number."""
+        vector, is_last = count(self._m, entering, self._design.vectors, "load_vector")
+        return *self.occupy(entering, is_last), vector
+
+    def occupy(self, entering: Value, is_last: Any) -> tuple[Value, Value]:
+        """A frame takes a slot with its first beat. Returns whether a beat may enter, and where."""
         m = self._m
-        vector, is_last = count(m, entering, self._design.vectors, "load_vector")
         slot, _ = count(m, entering & is_last, self._slots, "load_slot")
         loading = Signal()
         with m.If(entering):
-            m.d.sync += loading.eq(~is_last)
+            m.d.sync += loading.eq(~Value.cast(is_last))
         m.d.comb += self._admitted.eq(entering & ~loading)
-        return loading | (self._occupied != self._slots), slot, vector
+        return loading | (self._occupied != self._slots), slot
 
     def loaded(self, valid: Value, slot: Value) -> None:
         with self._m.If(valid):
@@ -79,10 +83,10 @@ class Scheduler:
             job.valid.eq(granted),
             job.p.slot.eq(slot),
             job.p.fresh.eq(self._passes[slot] == 0),
-            job.p.iterations.eq(pick(Value.cast(self._passes[slot]), self._inner)),
+            job.p.iterations.eq(self._iterations(slot, Value.cast(self._passes[slot]))),
         ]
         slot, passes = result.p.slot, self._passes[result.p.slot]
-        finished = (passes == len(self._inner) - 1) | (result.p.ok & schedule.early_stop)
+        finished = self._is_finished(slot, Value.cast(passes), result.p.ok)
         hurried = (self._occupied > self._slots - DEADLINE_RESERVE) & schedule.deadline
         with m.If(result.valid):
             m.d.sync += [
@@ -94,6 +98,13 @@ class Scheduler:
                 m.d.sync += self._to_output[slot].eq(1)
             with m.Else():
                 m.d.sync += self._to_detect[slot].eq(1)
+
+    def _iterations(self, slot: Value, passes: Value) -> Any:
+        """Of the pass that follows `passes` finished ones."""
+        return pick(passes, self._inner)
+
+    def _is_finished(self, slot: Value, passes: Value, ok: Value) -> Value:
+        return (passes == len(self._inner) - 1) | (ok & self._design.schedule.early_stop)
 
     def deliver(self, out: stream.Interface) -> None:
         """Send out the oldest frame once it is finished, and free its slot."""

@@ -78,6 +78,13 @@ def times(value: Value, constant: int) -> Value:
     return product.as_signed() if value.shape().signed else product
 
 
+def flipped(llrs: Sequence[Value], mask: Value) -> Value:
+    """Negate where the mask is 1. LLRs saturate symmetrically, so this cannot overflow."""
+    return Cat(
+        (Mux(flip, ~llr, llr) + flip)[: len(llr)] for llr, flip in zip(llrs, mask, strict=True)
+    )
+
+
 def _all_same(values: Sequence[Any]) -> bool:
     first = values[0]
     return all(v is first or (type(v) is type(first) is int and v == first) for v in values)

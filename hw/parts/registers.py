@@ -33,10 +33,12 @@ def delay_flag(m: Module, flag: Value, cycles: int, name: str) -> Value:
     return flag
 
 
-def count(m: Module, advance: Value, length: int, name: str) -> tuple[Signal, Value]:
-    """A counter modulo `length`, and whether it is at its last value."""
+def count(
+    m: Module, advance: Value, length: int, name: str, last: Any = None
+) -> tuple[Signal, Value]:
+    """A counter modulo `length`, and whether it is at its last value; `last` may end it sooner."""
     value = Signal(range(length), name=name)
-    is_last = value == length - 1
+    is_last = value == (length - 1 if last is None else last)
     with m.If(advance):
         m.d.sync += value.eq(Mux(is_last, 0, value + 1))
     return value, is_last

@@ -6,6 +6,7 @@ from amaranth.lib.data import StructLayout
 from mimorx.design import Design
 from mimorx.design.kbest import UNIT_FWL, unit_code
 from mimorx.hw import layouts
+from mimorx.hw.parts.modulation import Modulation
 from mimorx.hw.parts.pipeline import Pipeline
 from mimorx.hw.parts.products import Dot, Term, dot_products
 from mimorx.hw.parts.registers import count
@@ -24,14 +25,18 @@ class SortedQr(Pipeline):
 
     def __init__(self, design: Design) -> None:
         self.design, hardware = design, design.hardware
-        i, o = StructLayout(layouts.observation(design)), StructLayout(layouts.triangle(design))
+        i = StructLayout(layouts.observation(design) | layouts.modulation(design))
+        o = StructLayout(layouts.triangle(design))
         super().__init__(i, o, -(-hardware.cycles_per_matrix // hardware.vectors_per_matrix))
 
     def build(self, t: Timeline) -> int:
         design, streams, rates = self.design, self.design.link.streams, self._rates(t)
         h, y = latch_array(rates.matrix, self.i.p.h, 0, "h"), latch_array(t, self.i.p.y, 0, "y")
         n0 = t.register(self.i.p.n0, "n0")
-        floor = design.formats.n0.code(design.detector.n0_floor)
+        self._modulation = Modulation(t, design, self.i.p)
+        floor = self._modulation.choose(
+            1, lambda bits: design.formats.n0.code(design.n0_floor_for(bits))
+        )
         noise = rates.matrix.latch(Mux(n0 < floor, floor, n0), 1, "noise")
 
         matrix = gram(rates.section("gram"), design, h, y, noise)
@@ -63,7 +68,7 @@ class SortedQr(Pipeline):
         wanted = max(entry.since for entry in matrix.values()) - t.interval
         start = max(noise.since, wanted - LATENCY - _GAIN_LATENCY)
         z_gain = inverse_root(t, design, noise, start, f.n0)
-        unit = Held(t, unit_code(design.link), 0, "unit")
+        unit = self._modulation.held(z_gain.since, unit_code, "unit")
         [r_gain] = dot_products(
             t, [Dot([Term(z_gain, unit)])], f.inverse_root.fwl + UNIT_FWL, f.gain
         )

@@ -16,6 +16,7 @@ from mimorx.hw.turbo.metrics import Metrics
 from mimorx.hw.turbo.placement import Bank
 from mimorx.hw.turbo.qpp import QppWalk
 from mimorx.hw.turbo.sequencer import Sequencer
+from mimorx.hw.turbo.sizes import only_if
 from mimorx.tables.trellis import TAIL
 
 
@@ -65,8 +66,8 @@ class Core:
 
     def _read(self) -> list[tuple[Value, Value, Value]]:
         """Ls, Lp and the other decoder's LLR for each engine, four cycles after a step's issue."""
-        m, s, code, f = self._m, self._s, self._design.code, self._design.formats
-        walk = QppWalk(m, code, code.window_steps, s.restart, s.window_ends)
+        m, s, f = self._m, self._s, self._design.formats
+        walk = QppWalk(m, s.sizes, s.window_steps, s.restart, s.window_ends)
         position = s.position[: self._offset_bits]
         offset = register(m, Mux(s.interleaved, walk.offset, position), "read_offset")
         position = register(m, position, "read_position")
@@ -122,16 +123,20 @@ class Core:
         m, width = self._m, self._design.formats.metric.width
         start = [int(metric) % (1 << width) for metric in start_metrics(self._design.formats)]
         m.d.comb += [engines[0].alpha_start.eq(Metrics(m, self._design).vector.const(start))]
-        m.d.comb += engines[-1].beta_end.eq(self._tail())
-        for earlier, later in itertools.pairwise(engines):
-            m.d.comb += [
-                later.alpha_start.eq(earlier.alpha_end),
-                earlier.beta_end.eq(later.beta_start),
-            ]
+        tail = self._tail()
+        m.d.comb += engines[-1].beta_end.eq(tail)
+        for index, (earlier, later) in enumerate(itertools.pairwise(engines), 1):
+            runs = self._runs(index)
+            beta = later.beta_start if isinstance(runs, int) else Mux(runs, later.beta_start, tail)
+            m.d.comb += [later.alpha_start.eq(earlier.alpha_end), earlier.beta_end.eq(beta)]
+
+    def _runs(self, engine: int) -> Any:
+        """Whether the frame is long enough to need this engine."""
+        return self._s.sizes.of(lambda code: engine < code.segments, f"engine{engine}_runs")
 
     def _write_exchanged(self, engines: list[Engine]) -> None:
         m, s = self._m, self._s
-        walk = QppWalk(m, self._design.code, 1, s.at(s.output_time - 1), 1)
+        walk = QppWalk(m, s.sizes, 1, s.at(s.output_time - 1), 1)
         offset = Mux(s.interleaved, walk.offset, s.output_position)
         address = register(m, Cat(offset, s.slot), "write_address")
         enable = delay_flag(m, s.outputting, 1, "write")
@@ -140,9 +145,8 @@ class Core:
             for index in range(len(engines))
         ]
         for number, ram in enumerate(self._exchanged):
-            data = one_hot(
-                [(bank == number, e.extrinsic) for bank, e in zip(banks, engines, strict=True)]
-            )
+            hits = (only_if(self._runs(index), bank == number) for index, bank in enumerate(banks))
+            data = one_hot([(hit, e.extrinsic) for hit, e in zip(hits, engines, strict=True)])
             ram.write(address, register(m, data, "write_data"), enable)
 
     def _write_feedback(self, engines: list[Engine], feedback: Banks) -> None:

@@ -5,6 +5,7 @@ from amaranth import Module
 from amaranth.lib import wiring
 
 from mimorx.design import Design
+from mimorx.design.keys import refuse
 from mimorx.hw.loop.ports import decoder_ports
 from mimorx.hw.parts.registers import count
 from mimorx.hw.parts.timeline import Timeline, drive_array, latch_array
@@ -27,10 +28,13 @@ class TurboDecoder(wiring.Component):
 
     def __init__(self, design: Design, *, feedback: bool = True) -> None:
         design.code.require_integer_algorithm()
+        if design.code.filler:
+            legal = "in RTL only a flexible core has filler; set flexible.enabled = true"
+            refuse("code.filler", design.code.filler, legal)
         super().__init__(decoder_ports(design))
         placement = Placement.choose(design)
         self.interval = placement.rows_per_vector
-        self.iteration_cycles = iteration_cycles(design.code)
+        self.iteration_cycles = iteration_cycles(design, design.code)
         self._m = Module()
 
         channel = Banks(self._part("channel"), placement, design.formats.llr, tails=True)
@@ -42,9 +46,9 @@ class TurboDecoder(wiring.Component):
         sequencer = Sequencer(self._part("sequencer"), design, self.job, self.result)
         core = Core(self._part("core"), design, sequencer, channel, returned)
         decisions = self._part("decisions")
-        check_crc(decisions, design, sequencer, core.bits)
+        check_crc(decisions, sequencer.sizes, sequencer, core.bits)
         store = BitStore(decisions, design, sequencer, core.bits)
-        store.read_out(self.read, self.bits)
+        store.read_out(self.read, self.bits, design.code.segment, design.code.segments - 1)
         self.read_cycles = store.read_cycles
 
     def _part(self, name: str) -> Module:

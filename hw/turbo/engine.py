@@ -67,7 +67,7 @@ class Engine:
         window = delay(m, s.window, BACKWARD_STAGE + 1, "window")
         self.beta_start = self._kept("first_beta", beta, finished & (window == 0))
         start = self.beta_end
-        if self._design.code.windows > 1:
+        if s.windows > 1:
             depth = 2 * self._design.hardware.frames_in_flight << len(s.window)
             edges = Ram(m, "window_betas", vector.size, depth)
             edges.write(Cat(window, s.interleaved, s.slot), beta, finished)
@@ -93,7 +93,7 @@ class Engine:
         alpha = Signal(self._metrics.vector, reset_less=True)
         winners = self._metrics.forward(alpha, gammas)
         m.d.sync += alpha.eq(self._metrics.settle(winners, s.at(first - 1), self.alpha_start))
-        self.alpha_end = self._kept("last_alpha", alpha, s.at(first + self._design.code.segment))
+        self.alpha_end = self._kept("last_alpha", alpha, s.segment_after(first))
         return alpha
 
     def _outputs(self, alpha: Any, beta: Any, gammas: Gammas) -> None:

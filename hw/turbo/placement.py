@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from mimorx.design import Design
+from mimorx.hw.turbo.sizes import Sizes
 
 _ROW_BITS = 5  # a sub-block row is 32 steps
 #: Rows between reading a repeated bit's sum and having written the new one.
@@ -52,9 +53,9 @@ class Placement:
         options = [cls(design, fewest), cls(design, 2 * fewest)]
         return min(options, key=lambda option: max(option.rows_per_vector, cycles))
 
-    @property
+    @functools.cached_property
     def offset_bits(self) -> int:
-        return (self.design.code.segment - 1).bit_length()
+        return (Sizes.of_core(self.design).most(lambda code: code.segment) - 1).bit_length()
 
     def group_bits(self, stream: int) -> int:
         """The two parity streams alternate, so each needs half as many groups."""

@@ -1,11 +1,14 @@
 """The clockwork of a decoding job: iterations, halves, windows and steps."""
 
+from typing import Any
+
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import stream
 
 from mimorx.design import Design
 from mimorx.design.turbo import Turbo
 from mimorx.hw.parts.registers import delay_flag
+from mimorx.hw.turbo.sizes import Sizes
 
 #: Cycles from issuing a step to the backward recursion taking it.
 BACKWARD_STAGE = 5
@@ -18,17 +21,19 @@ TAIL_TIME = 8
 CHECK_CYCLES = 3
 
 
-def lead_in(code: Turbo) -> int:
+def _lead_in(code: Turbo) -> int:
     """Idle cycles before the first step, where a lone window must wait for the tail."""
     return max(0, TAIL_TIME + 2 - BACKWARD_STAGE - (code.windows - 1) * code.window_steps)
 
 
-def half_cycles(code: Turbo) -> int:
-    return lead_in(code) + BACKWARD_STAGE + code.window_steps + code.segment + OUTPUT_STAGE
+def _forward_time(sizes: Sizes) -> int:
+    """A flexible core gives every size the longest lead and window, which changes no bit."""
+    return sizes.most(_lead_in) + BACKWARD_STAGE + sizes.most(lambda code: code.window_steps)
 
 
-def iteration_cycles(code: Turbo) -> int:
-    return 2 * half_cycles(code) + CHECK_CYCLES
+def iteration_cycles(design: Design, code: Turbo) -> int:
+    half = _forward_time(Sizes.of_core(design)) + code.segment + OUTPUT_STAGE
+    return 2 * half + CHECK_CYCLES
 
 
 class Sequencer:
@@ -40,16 +45,22 @@ class Sequencer:
     def __init__(
         self, m: Module, design: Design, job: stream.Interface, result: stream.Interface
     ) -> None:
-        self._m, self._code = m, design.code
+        self._m, self.sizes = m, Sizes.of_core(design)
+        self.window_steps = self.sizes.most(lambda code: code.window_steps)
+        self.windows = self.sizes.most(lambda code: code.windows)
+        self.longest_segment = self.sizes.most(lambda code: code.segment)
+        self.forward_time = _forward_time(self.sizes)
+        self.output_time = self.forward_time + OUTPUT_STAGE
+        self.early_stop: Any = Signal() if design.flexible else design.schedule.early_stop
         self.slot = Signal.like(job.p.slot)
         self.interleaved = Signal()
         self.fresh = Signal()  # the frame's first iteration: nothing is stored for it yet
         self.crc_holds = Signal()
-        self._time = Signal(range(half_cycles(design.code) + 1))
+        self._time = Signal(range(self.output_time + self.longest_segment + 1))
         self._running = Signal()
         self._starting = Signal()  # the cycle before time 0
         self._marks: dict[int, Value] = {-1: self._starting}
-        self._control(design, job, result)
+        self._control(job, result)
         self._backward()
         self._forward()
 
@@ -60,12 +71,19 @@ class Sequencer:
             self._marks[time] = delay_flag(self._m, before, 1, f"at{time}")
         return self._marks[time]
 
-    def _control(self, design: Design, job: stream.Interface, result: stream.Interface) -> None:
+    def segment_after(self, time: int) -> Value:
+        """As `at`, a segment's length later."""
+        before = self.sizes.of(lambda code: time + code.segment - 1, "segment_end")
+        if isinstance(before, int):
+            return self.at(before + 1)
+        return delay_flag(self._m, self._running & (self._time == before), 1, f"after{time}")
+
+    def _control(self, job: stream.Interface, result: stream.Interface) -> None:
         m = self._m
         busy, remaining = Signal(), Signal.like(job.p.iterations)
-        half_ends = self.at(half_cycles(design.code) - 1)
+        half_ends = self.segment_after(self.output_time - 1)
         checking = delay_flag(m, half_ends & ~self.interleaved, CHECK_CYCLES, "checking")
-        finished = (remaining == 1) | (self.crc_holds & design.schedule.early_stop)
+        finished = (remaining == 1) | (self.crc_holds & self.early_stop)
         accepted = job.valid & job.ready
         m.d.comb += [
             job.ready.eq(~busy),
@@ -92,15 +110,14 @@ class Sequencer:
 
     def _backward(self) -> None:
         """Issue each window's steps last to first; a short window starts with idle ones."""
-        m, code = self._m, self._code
-        steps = code.window_steps
-        self.restart = self.at(lead_in(code) - 1)
+        m, steps = self._m, self.window_steps
+        self.restart = self.at(self.sizes.most(_lead_in) - 1)
         self.issuing = Signal()
-        self.window = Signal(range(code.windows))
+        self.window = Signal(range(self.windows))
         self.place = Signal(range(steps))  # in the window
-        self.position = Signal(range(code.windows * steps))  # in the segment
+        self.position = Signal(range(self.windows * steps))  # in the segment
         self.window_ends = Signal()
-        self.last_window = self.window == code.windows - 1
+        self.last_window = self.window == self.sizes.of(lambda c: c.windows - 1, "final_window")
         m.d.sync += [
             self.place.eq(self.place - 1),
             self.position.eq(self.position - 1),
@@ -115,28 +132,28 @@ class Sequencer:
                 m.d.sync += self.issuing.eq(0)
             with m.Else():
                 m.d.sync += self.window.eq(self.window + 1)
-        self.window_begins = (self.place == steps - 1) | (self.position >= code.segment - 1)
+        final_step = self.sizes.of(lambda code: code.segment - 1, "final_step")
+        self.window_begins = (self.place == steps - 1) | (self.position >= final_step)
         self.store_address = Cat(self.place, self.window[:1])
 
     def _forward(self) -> None:
         """Read the window store in order, a window behind, and count the outputs."""
-        m, code = self._m, self._code
-        self.forward_time = lead_in(code) + BACKWARD_STAGE + code.window_steps
+        m = self._m
         place, page = Signal.like(self.place, name="forward_place"), Signal(len(self.window[:1]))
         with m.If(self.at(self.forward_time - 1)):
             m.d.sync += [place.eq(0), page.eq(0)]
-        with m.Elif(place == code.window_steps - 1):
+        with m.Elif(place == self.window_steps - 1):
             m.d.sync += [place.eq(0), page.eq(~page)]
         with m.Else():
             m.d.sync += place.eq(place + 1)
         self.fetch_address = Cat(place, page)
 
-        self.output_time = first = self.forward_time + OUTPUT_STAGE
-        self.output_position = Signal(range(code.segment))
+        first = self.output_time
+        self.output_position = Signal(range(self.longest_segment))
         self.outputting = Signal()
         m.d.sync += [
             self.output_position.eq(Mux(self.at(first - 1), 0, self.output_position + 1)),
             self.outputting.eq(
-                self.at(first - 1) | self.outputting & ~self.at(first + code.segment - 1)
+                self.at(first - 1) | self.outputting & ~self.segment_after(first - 1)
             ),
         ]

@@ -12,14 +12,26 @@ from typing import Any
 import numpy as np
 
 from mimorx.cache import digest
+from mimorx.design.flexible import FRAME_KEYS, Flexible, is_enabled
 from mimorx.design.keys import checked, choice, refuse, refuse_unknown
 from mimorx.design.kinds import KINDS, implementation
-from mimorx.design.sections import DEADLINE_RESERVE, Channel, Hardware, Link, Schedule
+from mimorx.design.sections import (
+    DEADLINE_RESERVE,
+    MAX_ITERATIONS,
+    Channel,
+    Hardware,
+    Link,
+    Schedule,
+)
 from mimorx.design.signals import LOOP_FORMATS, LOOP_SIGNALS, Formats, Signal
+from mimorx.design.turbo import MAX_CODED_BITS
 from mimorx.errors import InputError
 
-SECTIONS = ("link", "code", "detector", "schedule", "channel", "formats", "hardware")
+SECTIONS = ("link", "code", "detector", "schedule", "channel", "formats", "hardware", "flexible")
 _ALTERNATIVES = {"code.rate": "code.coded_bits", "code.coded_bits": "code.rate"}
+#: Values that turn a feature off. They stay out of a fingerprint, so that a key can be added here
+#: without disowning stored results and programmed boards.
+_OFF = {"code.filler": 0}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +45,7 @@ class Design:
     channel: Channel
     formats: Formats
     hardware: Hardware
+    flexible: Flexible | None
     name: str = field(compare=False)
     #: The keys that the user wrote, by full name. The rest follow these when they change.
     given: tuple[tuple[str, Any], ...] = field(compare=False, repr=False)
@@ -46,6 +59,43 @@ class Design:
             if f"{section}.kind" in settings:
                 kept = self._keys_for_kind(kept, section, settings[f"{section}.kind"])
         return resolve(self.name, kept | dict(settings))
+
+    def for_frame(self, settings: Mapping[str, Any]) -> "Design":
+        """The same flexible core with another frame format, as in `{"code.block": 40}`."""
+        for name, value in settings.items():
+            if name not in FRAME_KEYS:
+                refuse(name, value, f"a control word sets only {', '.join(FRAME_KEYS)}")
+        pinned = self.settings() | {"link.tx": self.limits.widest(self.link).tx}
+        return resolve(self.name, pinned).replace(settings)
+
+    @property
+    def limits(self) -> Flexible:
+        if self.flexible is None:
+            raise InputError(f"{self.name} has a fixed format: set flexible.enabled = true")
+        return self.flexible
+
+    @property
+    def widest_link(self) -> Link:
+        """The streams and modulation that the detector is built for."""
+        return self.flexible.widest(self.link) if self.flexible else self.link
+
+    @functools.cached_property
+    def core(self) -> "Design":
+        """What the RTL is made from: the design itself, or a flexible one at its maxima."""
+        if (most := self.flexible) is None:
+            return self
+        bits = most.vectors * self.widest_link.bits_per_vector
+        return self.for_frame(
+            {f"link.{name}": getattr(most, name) for name in ("streams", "modulation")}
+            | {"code.block": most.block, "code.coded_bits": min(bits, MAX_CODED_BITS)}
+            | {"code.filler": 0, "code.rv": 0, "code.crc": "24b", "schedule.early_stop": True}
+            | {"link.scrambling": True, "link.scrambling_seed": 1}
+            | {"schedule.inner": [MAX_ITERATIONS] * most.passes}
+        )
+
+    def n0_floor_for(self, axis_bits: int) -> float:
+        """`detector.n0_floor` is the densest modulation's; each axis bit less adds 6 dB."""
+        return self.detector.n0_floor * 4 ** (self.widest_link.axis_bits - axis_bits)
 
     def _keys_for_kind(self, keys: dict[str, Any], section: str, kind: Any) -> dict[str, Any]:
         """`keys` without those that only the section's present kind knows."""
@@ -90,7 +140,7 @@ class Design:
 
     def n0(self, ebn0_db: float) -> float:
         """N0 = 1/(R·Q·Eb/N0), with CRC bits counted as information: El Chall (2015), (3.45)."""
-        rate = self.code.block / self.code.coded_bits
+        rate = (self.code.block - self.code.filler) / self.code.coded_bits
         return 1 / (rate * self.link.bits_per_symbol * 10 ** (ebn0_db / 10))
 
     def settings(self) -> dict[str, Any]:
@@ -100,14 +150,17 @@ class Design:
             section = getattr(self, title)
             if title == "formats":
                 keys |= {f"formats.{name}": [f.iwl, f.fwl] for name, f in section.items()}
-                continue
-            keys |= {f"{title}.{f.name}": _plain(getattr(section, f.name)) for f in fields(section)}
+            elif section is not None:
+                keys |= {
+                    f"{title}.{f.name}": _plain(getattr(section, f.name)) for f in fields(section)
+                }
         del keys["code.rate" if self.code.rate is None else "code.coded_bits"]
         return keys
 
     def fingerprint(self, *, hardware: bool = True) -> str:
         """A digest of the keys. Without `hardware`, designs that decode alike share it."""
         keys = {k: v for k, v in self.settings().items() if hardware or "hardware." not in k}
+        keys = {k: v for k, v in keys.items() if (k, v) not in _OFF.items()}
         return digest(json.dumps(keys, sort_keys=True))
 
 
@@ -128,15 +181,20 @@ def resolve(name: str, given: Mapping[str, Any]) -> Design:
     for full_name, value in given.items():
         title, _, short_name = full_name.partition(".")
         if title not in tables:
-            refuse_unknown(full_name, resolve(name, {}).settings())
+            refuse_unknown(full_name, resolve(name, {"flexible.enabled": True}).settings())
         if not short_name:
             raise InputError(f"{title} is a section, not a key: write [{title}] above its keys")
         tables[title][short_name] = value
 
+    if is_enabled(tables["flexible"]):
+        tables["link"].setdefault("interleaver", "none")
     link = Link.resolve(tables["link"])
     code = _kind("code", tables["code"].get("kind", "turbo")).resolve(tables["code"], link)
+    schedule = Schedule(**checked(Schedule, "schedule", tables["schedule"]))
+    flexible = Flexible.resolve(tables["flexible"], link, code, schedule)
+    widest = flexible.widest(link) if flexible else link
     kind = tables["detector"].get("kind", "map" if link.modulation == "bpsk" else "kbest")
-    detector = _kind("detector", kind).resolve(tables["detector"], link)
+    detector = _kind("detector", kind).resolve(tables["detector"], widest)
     hardware = checked(Hardware, "hardware", tables["hardware"])
     hardware.setdefault("cycles_per_vector", getattr(detector, "k", 8))
     channel = Channel(**checked(Channel, "channel", tables["channel"]))
@@ -147,8 +205,9 @@ def resolve(name: str, given: Mapping[str, Any]) -> Design:
     if vectors % reuse or (channel.kind != "awgn" and channel.coherence % reuse):
         legal = f"it must divide {vectors} vectors and channel.coherence = {channel.coherence}"
         refuse("hardware.vectors_per_matrix", reuse, legal)
+    if flexible and reuse > 1:
+        refuse("hardware.vectors_per_matrix", reuse, "a flexible core factors every vector's H")
     hardware.setdefault("cycles_per_matrix", min(512, reuse * hardware["cycles_per_vector"]))
-    schedule = Schedule(**checked(Schedule, "schedule", tables["schedule"]))
     if schedule.deadline and hardware.setdefault("frames_in_flight", 8) < DEADLINE_RESERVE:
         legal = f"schedule.deadline takes {DEADLINE_RESERVE} or more"
         refuse("hardware.frames_in_flight", hardware["frames_in_flight"], legal)
@@ -158,8 +217,9 @@ def resolve(name: str, given: Mapping[str, Any]) -> Design:
         detector=detector,
         schedule=schedule,
         channel=channel,
-        formats=_resolve_formats(tables["formats"], link, detector, code),
+        formats=_resolve_formats(tables["formats"], widest, detector, code),
         hardware=Hardware(**hardware),
+        flexible=flexible,
         name=name,
         given=tuple(given.items()),
     )

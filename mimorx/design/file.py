@@ -63,9 +63,10 @@ def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
 def design_text(design: Design) -> str:
     """A commented design file with every key, which loads as the same design."""
     docs = {f"formats.{name}": signal.doc for name, signal in design.signals.items()}
-    for title in set(SECTIONS) - {"formats"}:
+    titles = [title for title in SECTIONS if getattr(design, title) is not None]
+    for title in set(titles) - {"formats"}:
         docs |= {f"{title}.{f.name}": f.metadata["doc"] for f in fields(getattr(design, title))}
-    tables = {title: [f"[{title}]"] for title in SECTIONS}
+    tables = {title: [f"[{title}]"] for title in titles}
     for full_name, value in design.settings().items():
         title, name = full_name.split(".")
         text = repr(value) if isinstance(value, float) else json.dumps(value)
@@ -94,4 +95,6 @@ def _flatten(document: Mapping[str, Any]) -> dict[str, Any]:
             keys |= {f"{title}.{name}": value for name, value in table.items()}
         else:
             keys[title] = table
+    if document.get("flexible") == {}:
+        keys["flexible.enabled"] = True
     return keys

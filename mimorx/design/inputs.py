@@ -57,6 +57,13 @@ def checked_channel(
     return h, y, np.broadcast_to(n0, h.shape[:-2])
 
 
+def checked_earlier(design: Design, earlier: Any, frames: int) -> np.ndarray | None:
+    """The combined LLRs of earlier tries, if any."""
+    if earlier is None:
+        return None
+    return checked_array("earlier", earlier, (frames, design.code.mother_bits)).astype(float)
+
+
 def checked_frames(
     design: Design, h: Any, y: Any, n0: Any, mask: Any
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

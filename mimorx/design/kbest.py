@@ -111,11 +111,16 @@ def root_table(formats: Formats) -> np.ndarray:
     return np.array([formats.root.code((max(x, 1) + step / 2) ** -0.5) for x in mantissas])
 
 
-def unit_code(link: Link) -> int:
-    return round(qam.pam_unit(link.axis_bits) * 2**UNIT_FWL)
+def unit_code(axis_bits: int) -> int:
+    return round(qam.pam_unit(axis_bits) * 2**UNIT_FWL)
 
 
-def bias_table(link: Link, formats: Formats) -> np.ndarray:
-    """For each label, the distance that cancels the ‖s‖² which regularisation adds."""
-    energy = (qam.pam_unit(link.axis_bits) * qam.pam_levels(link.axis_bits)) ** 2
-    return np.array([formats.distance.code(energy.max() - e) for e in energy])
+def bias_table(tree: Link, axis_bits: int, formats: Formats) -> np.ndarray:
+    """For each label of a tree, the distance that cancels the ‖s‖² which regularisation adds.
+
+    Levels beyond a constellation of `axis_bits` are as far as a distance can be.
+    """
+    levels, outermost = abs(qam.pam_levels(tree.axis_bits)), (1 << axis_bits) - 1
+    unit = qam.pam_unit(axis_bits)
+    bias = np.where(levels > outermost, math.inf, (unit * outermost) ** 2 - (unit * levels) ** 2)
+    return np.array([formats.distance.code(distance) for distance in bias])

@@ -1,6 +1,8 @@
 """What any of the three receivers returns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +14,23 @@ class Reception:
     passes: np.ndarray  # (frames): detector passes used
     #: On request, the detector's output at each pass: (frames that took it, vectors, bits).
     llrs: list[np.ndarray] = field(default_factory=list)
+    #: On request, (frames, `code.mother_bits`): the LLRs to give as `earlier` to the next try.
+    combined: np.ndarray | None = None
 
     @classmethod
-    def empty(cls, frames: int, block: int) -> "Reception":
+    def joined(cls, parts: Sequence["Reception"]) -> "Reception":
+        """Frames of one format, one part after another."""
+        kept = [part.combined for part in parts if part.combined is not None]
+        bits, ok, passes = (
+            np.concatenate([getattr(p, n) for p in parts]) for n in ("bits", "ok", "passes")
+        )
+        return cls(bits, ok, passes, combined=np.concatenate(kept) if kept else None)
+
+    @classmethod
+    def empty(cls, frames: int, code: Any, keep_combined: bool = False) -> "Reception":
         return cls(
-            np.zeros((frames, block), np.uint8), np.zeros(frames, bool), np.zeros(frames, int)
+            np.zeros((frames, code.block), np.uint8),
+            np.zeros(frames, bool),
+            np.zeros(frames, int),
+            combined=np.zeros((frames, code.mother_bits)) if keep_combined else None,
         )

@@ -15,6 +15,7 @@ from mimorx.formats import Sign
 from mimorx.tables import crc, qpp, rate_matching, trellis
 
 MAX_CODED_BITS = 2**17
+MAX_FILLER = 63  # the widest gap between two block sizes, less one
 ALGORITHMS = ("max-star", "max-log", "scaled-max-log", "log-map")
 
 #: The max-star table: ln(1 + e^−d) in the middle of each step of d, and zero from d = 4 on.
@@ -22,7 +23,7 @@ CORRECTION_STEP_FWL = 1
 CORRECTION = np.log1p(np.exp(-(np.arange(8) + 0.5) / 2**CORRECTION_STEP_FWL))
 
 
-def _block_size(name: str, value: Any) -> int:
+def block_size(name: str, value: Any) -> int:
     if type(value) is not int:
         refuse(name, value, "use one of LTE's 188 sizes, from 40 to 6144")
     if value not in qpp.COEFFICIENTS:
@@ -50,11 +51,12 @@ def _window(name: str, value: Any) -> int:
 @dataclass(frozen=True, kw_only=True)
 class Turbo:
     kind: str = key(choice("turbo"), "turbo: LTE's code, TS 36.212", "turbo")
-    block: int = key(_block_size, "bits into the encoder, CRC included: one of LTE's sizes")
+    block: int = key(block_size, "bits into the encoder, CRC included: one of LTE's sizes")
     rate: Fraction | None = key(_code_rate, "code rate; the length is rounded up to whole vectors")
     coded_bits: int = key(whole(1, MAX_CODED_BITS), "bits sent, in place of rate")
     rv: int = key(whole(0, 3), "redundancy version, 0 to 3", 0)
     crc: str = key(choice(*crc.GENERATORS), "24a, 24b, 16, none", "24b")
+    filler: int = key(whole(0, MAX_FILLER), "known zeros that lead the block, and are not sent", 0)
     algorithm: str = key(
         choice(*ALGORITHMS), "max-star, max-log, scaled-max-log; log-map in float", "max-star"
     )
@@ -76,7 +78,15 @@ class Turbo:
             keys["coded_bits"] = math.ceil(vectors) * link.bits_per_vector
         elif keys.setdefault("rate", None) is not None:
             refuse("code.coded_bits", keys["coded_bits"], "give it or code.rate, not both")
-        return cls(**keys)
+        code = cls(**keys)
+        if code.payload_bits < 1:
+            legal = f"with this block and CRC, at most {code.filler + code.payload_bits - 1}"
+            refuse("code.filler", code.filler, legal)
+        return code
+
+    @property
+    def payload_bits(self) -> int:
+        return self.block - self.filler - crc.length(self.crc)
 
     @property
     def segments(self) -> int:
@@ -109,7 +119,12 @@ class Turbo:
     @property
     def selection(self) -> np.ndarray:
         """The mother-word index of each bit of the codeword."""
-        return rate_matching.selection(self.block + 4, self.coded_bits, self.rv)
+        return rate_matching.selection(self.block + 4, self.coded_bits, self.rv, self.filler)
+
+    @property
+    def filler_bits(self) -> np.ndarray:
+        """The mother-word indices that filler makes zero: its own, and the first parity's."""
+        return (3 * np.arange(self.filler)[:, None] + [0, 1]).ravel()
 
     @property
     def systematic(self) -> np.ndarray:

@@ -11,7 +11,7 @@ COLUMNS = 32
 COLUMN_ORDER = np.array([int(f"{column:05b}"[::-1], 2) for column in range(COLUMNS)])
 
 
-def selection(stream_length: int, coded_bits: int, rv: int) -> np.ndarray:
+def selection(stream_length: int, coded_bits: int, rv: int, filler: int = 0) -> np.ndarray:
     """The mother-word index of each of the `coded_bits` sent bits; streams hold block + 4."""
     rows = -(-stream_length // COLUMNS)
     size = rows * COLUMNS
@@ -21,4 +21,5 @@ def selection(stream_length: int, coded_bits: int, rv: int) -> np.ndarray:
     second_parity = 3 * ((by_column + 1) % size - dummies) + 2
     buffer = np.concatenate([systematic, np.stack([systematic + 1, second_parity], 1).ravel()])
     buffer = np.roll(buffer, -rows * (24 * rv + 2))
-    return np.resize(buffer[buffer >= 0], coded_bits)
+    is_filler = (buffer < 3 * filler) & (buffer % 3 < 2)
+    return np.resize(buffer[(buffer >= 0) & ~is_filler], coded_bits)

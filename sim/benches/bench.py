@@ -1,6 +1,6 @@
 """What all benches share."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -15,34 +15,67 @@ Mismatch = tuple[int, str]
 
 
 class Bench:
-    """A subclass sets `inputs`, and `expected` or its own `mismatches`.
+    """Frames to send to a block, and what the model makes of them.
 
-    Their arrays start with the axes (frames, beats of a frame).
+    `inputs` and `expected` hold each field's beats in order, in arrays of any shape.
     """
 
+    design: Design
+    frames: int
     inputs: Codes
     expected: Codes
+    input_lengths: np.ndarray  # beats of each frame
+    output_lengths: np.ndarray
+    decodes = False
+
+    def output_frames(self, fields: Codes) -> list[Codes]:
+        """Each frame's fields, as (beats, elements)."""
+        return _split(fields, self.output_lengths)
+
+    def input_frames(self) -> list[Codes]:
+        return _split(self.inputs, self.input_lengths)
+
+    def mismatches(self, trace: Trace) -> Iterator[Mismatch]:
+        """The earliest evidence comes first."""
+        frames = zip(
+            self.output_frames(trace.output), self.output_frames(self.expected), strict=True
+        )
+        for frame, (got, wanted) in enumerate(frames):
+            for name in wanted:
+                if text := difference(name, got[name], wanted[name]):
+                    yield frame, text
+
+    def decoded(self, trace: Trace) -> list[Reception]:
+        """The RTL's frames one by one, if this block decodes."""
+        return [
+            Reception(
+                np.unpackbits(beats["data"].T.astype(np.uint8), axis=1),
+                beats["ok"][-1] == 1,
+                beats["passes"][-1],
+            )
+            for beats in (self.output_frames(trace.output) if self.decodes else [])
+        ]
+
+
+class FixedBench(Bench):
+    """For a block of one format. A subclass sets `inputs` and `expected` in `set_up`."""
 
     def __init__(self, design: Design, codes: Inputs, seed: int = 0) -> None:
         self.design, self.frames = design, len(codes.h)
         self.model = fixedpoint.Receiver(design)
-        self.output_beats = design.vectors  # of a frame
+        self.input_lengths = np.full(self.frames, design.vectors)
+        beats = design.code.block // 8 if self.decodes else design.vectors
+        self.output_lengths = np.full(self.frames, beats)
         self.set_up(codes, np.random.default_rng(seed))
 
     def set_up(self, codes: Inputs, random: np.random.Generator) -> None:
         raise NotImplementedError
 
-    def mismatches(self, trace: Trace) -> Iterator[Mismatch]:
-        """The earliest evidence comes first."""
-        for name, wanted in self.expected.items():
-            wanted = wanted.reshape(self.frames, self.output_beats, -1)
-            for frame, got in enumerate(trace.output[name].reshape(wanted.shape)):
-                if text := difference(name, got, wanted[frame]):
-                    yield frame, text
 
-    def decoded(self, trace: Trace) -> Reception | None:
-        """The RTL's frames, if this block decodes."""
-        return None
+def _split(fields: Codes, lengths: np.ndarray) -> list[Codes]:
+    ends = np.cumsum(lengths)
+    parts = {name: np.split(a.reshape(ends[-1], -1), ends[:-1]) for name, a in fields.items()}
+    return [dict(zip(parts, frame, strict=True)) for frame in zip(*parts.values(), strict=True)]
 
 
 def difference(name: str, got: np.ndarray, wanted: np.ndarray) -> str | None:
@@ -50,8 +83,24 @@ def difference(name: str, got: np.ndarray, wanted: np.ndarray) -> str | None:
     if np.array_equal(got, wanted):
         return None
     beat, element = np.argwhere(got != wanted)[0]
-    rtl, model = got[beat, element], wanted[beat, element]
+    rtl, model = got[beat, element], int(wanted[beat, element])
     return f"beat {beat}: {name}[{element}] is {rtl}, the model has {model}"
+
+
+def tapped_mismatches(
+    design: Design, trace: Trace, frames: Sequence[Sequence[np.ndarray]]
+) -> Iterator[Mismatch]:
+    """The tap against the model's LLRs (beats, elements) of each pass of each frame."""
+    slots = design.hardware.frames_in_flight
+    tapped = [trace.tap["llr"][trace.tap["slot"][:, 0] == slot] for slot in range(slots)]
+    for frame, passes in enumerate(frames):
+        for number, wanted in enumerate(passes, 1):
+            got, tapped[frame % slots] = np.split(tapped[frame % slots], [len(wanted)])
+            text = difference("llr", got, wanted) if len(got) == len(wanted) else "it is missing"
+            if text:
+                yield frame, f"pass {number}, {text}"
+    if any(map(len, tapped)):
+        yield len(frames) - 1, "the detector ran more passes than the model"
 
 
 def decoded_beats(reception: Reception, cut: np.ndarray) -> Codes:
@@ -61,8 +110,3 @@ def decoded_beats(reception: Reception, cut: np.ndarray) -> Codes:
     return {"data": data, "last": last} | {
         n: np.broadcast_to(f[:, None], data.shape) for n, f in flags.items()
     }
-
-
-def decoded_frames(output: Codes, frames: int) -> Reception:
-    data, ok, passes = (output[name].reshape(frames, -1) for name in ("data", "ok", "passes"))
-    return Reception(np.unpackbits(data.astype(np.uint8), axis=1), ok[:, -1] == 1, passes[:, -1])

@@ -3,11 +3,11 @@
 import numpy as np
 
 from mimorx.fixedpoint.receiver import Inputs
-from mimorx.sim.benches.bench import Bench
+from mimorx.sim.benches.bench import FixedBench
 from mimorx.sim.benches.qrd import triangle_fields
 
 
-class DetectorBench(Bench):
+class DetectorBench(FixedBench):
     def set_up(self, codes: Inputs, random: np.random.Generator) -> None:
         # Each vector's priors have their own strength, from none to saturated.
         high = self.design.formats.prior.high

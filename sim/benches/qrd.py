@@ -5,7 +5,7 @@ import numpy as np
 from mimorx.fixedpoint.qrd import Triangle
 from mimorx.fixedpoint.receiver import Inputs
 from mimorx.hw.layouts import triangle_places
-from mimorx.sim.benches.bench import Bench
+from mimorx.sim.benches.bench import FixedBench
 from mimorx.sim.exchange import Codes
 
 
@@ -14,7 +14,7 @@ def triangle_fields(triangle: Triangle) -> Codes:
     return {"order": triangle.order, "r": triangle.r[:, :, rows, columns, axes], "z": triangle.z}
 
 
-class QrdBench(Bench):
+class QrdBench(FixedBench):
     def set_up(self, codes: Inputs, random: np.random.Generator) -> None:
         self.inputs = codes._asdict()
         self.expected = triangle_fields(self.model.detector.prepare(codes.h, codes.y, codes.n0))

@@ -2,30 +2,30 @@
 
 import numpy as np
 
+from mimorx import fixedpoint
 from mimorx.design import Design
 from mimorx.design.reception import Reception
 from mimorx.fixedpoint.receiver import Inputs
-from mimorx.sim.benches.bench import Bench, decoded_beats, decoded_frames
-from mimorx.sim.exchange import Codes, Trace
+from mimorx.sim.benches.bench import Bench, decoded_beats
 
 
-def llr_beats(design: Design, llr: np.ndarray) -> Codes:
-    """LLRs (frames, coded bits), padded to whole vectors."""
-    return {"llr": np.pad(llr, ((0, 0), (0, -llr.shape[1] % design.link.bits_per_vector)))}
+def first_pass_llrs(design: Design, codes: Inputs) -> np.ndarray:
+    """Descrambled, as (frames, coded bits)."""
+    detector = fixedpoint.Receiver(design).detector
+    llr = detector.detect(detector.prepare(codes.h, codes.y, codes.n0), np.zeros_like(codes.mask))
+    return np.where(codes.mask, -llr, llr).reshape(len(llr), -1)[:, : design.code.coded_bits]
 
 
 class TurboBench(Bench):
-    def set_up(self, codes: Inputs, random: np.random.Generator) -> None:
-        design, detector, decoder = self.design, self.model.detector, self.model.decoder
-        llr = detector.detect(
-            detector.prepare(codes.h, codes.y, codes.n0), np.zeros_like(codes.mask)
-        )
-        llr = np.where(codes.mask, -llr, llr).reshape(self.frames, -1)[:, : design.code.coded_bits]
-        bits, ok, _ = decoder.decode(llr, decoder.start(self.frames), sum(design.schedule.inner))
-        self.inputs, self.output_beats = llr_beats(design, llr), design.code.block // 8
-        self.expected = decoded_beats(
-            Reception(bits, ok, np.ones(self.frames, int)), np.zeros_like(ok)
-        )
+    decodes = True
 
-    def decoded(self, trace: Trace) -> Reception:
-        return decoded_frames(trace.output, self.frames)
+    def __init__(self, design: Design, llr: np.ndarray) -> None:
+        self.design, self.frames = design, len(llr)
+        self.input_lengths = np.full(self.frames, design.vectors)
+        self.output_lengths = np.full(self.frames, design.code.block // 8)
+        padding = -llr.shape[1] % design.link.bits_per_vector
+        self.inputs = {"llr": np.pad(llr, ((0, 0), (0, padding)))}
+        decoder = fixedpoint.Receiver(design).decoder
+        bits, ok, _ = decoder.decode(llr, decoder.start(self.frames), sum(design.schedule.inner))
+        result = Reception(bits, ok, np.ones(self.frames, int))
+        self.expected = decoded_beats(result, np.zeros_like(ok))

@@ -8,6 +8,7 @@ from amaranth.sim import Simulator
 from mimorx import load_design, presets
 from mimorx.hw.turbo.placement import Placement
 from mimorx.hw.turbo.qpp import QppWalk
+from mimorx.hw.turbo.sizes import Sizes
 from mimorx.tables import qpp
 
 
@@ -48,7 +49,7 @@ def test_the_address_generator_follows_the_qpp_at_every_block_size():
     ]
     probes = []
     for code in codes:
-        walk = QppWalk(m, code, 8, restart, ends)
+        walk = QppWalk(m, Sizes([code]), 8, restart, ends)
         probes.append(
             [walk.bank(e, position) * code.segment + walk.offset for e in range(code.segments)]
         )

@@ -1,0 +1,1 @@
+"""The cores that take each frame's format from a control word."""

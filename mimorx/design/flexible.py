@@ -1,0 +1,100 @@
+"""`[flexible]`: a core that takes each frame's format from a control word, up to stated maxima."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from mimorx.design.keys import checked, choice, flag, key, refuse, whole
+from mimorx.design.sections import MAX_PASSES, Link, Schedule
+from mimorx.design.turbo import block_size
+from mimorx.tables import qam
+
+MAX_VECTORS = 2**14
+#: The keys that a control word sets. All others are built into the core.
+FRAME_KEYS = (
+    "link.streams",
+    "link.modulation",
+    "link.scrambling",
+    "link.scrambling_seed",
+    "code.block",
+    "code.rate",
+    "code.coded_bits",
+    "code.rv",
+    "code.crc",
+    "code.filler",
+    "schedule.inner",
+    "schedule.early_stop",
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Flexible:
+    enabled: bool = key(flag, "each frame brings its format in a control word", True)
+    streams: int = key(whole(1, 4), "the most streams")
+    modulation: str = key(choice("qpsk", "16qam", "64qam"), "the densest modulation")
+    block: int = key(block_size, "the largest block")
+    vectors: int = key(whole(1, MAX_VECTORS), "the most vectors in a frame")
+    passes: int = key(whole(1, MAX_PASSES), "the most detector passes")
+
+    @classmethod
+    def resolve(
+        cls, given: Mapping[str, Any], link: Link, code: Any, schedule: Schedule
+    ) -> Self | None:
+        """None for a fixed-format core. A maximum left out is the design's own value."""
+        keys = checked(cls, "flexible", given)
+        if not is_enabled(keys):
+            return None
+        needed = {
+            "streams": link.streams,
+            "modulation": link.modulation,
+            "block": code.block,
+            "vectors": -(-code.coded_bits // link.bits_per_vector),
+            "passes": len(schedule.inner),
+        }
+        limits = cls(**checked(cls, "flexible", needed | keys))
+        for name, value in needed.items():
+            most = getattr(limits, name)
+            if qam.BITS_PER_SYMBOL.get(value, value) > qam.BITS_PER_SYMBOL.get(most, most):
+                refuse(f"flexible.{name}", most, f"this frame format takes {value}")
+        if limits.streams > link.rx:
+            refuse("flexible.streams", limits.streams, f"link.rx is only {link.rx}")
+        if link.interleaver != "none":
+            refuse("link.interleaver", link.interleaver, "a flexible core has LTE's order: none")
+        if schedule.deadline:
+            refuse("schedule.deadline", True, "a flexible core has no deadline mode")
+        return limits
+
+    def widest(self, link: Link) -> Link:
+        """The link that the detector is built for."""
+        tx = max(link.tx, self.streams)
+        return replace(link, tx=tx, streams=self.streams, modulation=self.modulation)
+
+
+def is_enabled(given: Mapping[str, Any]) -> bool:
+    """Any key of the section turns it on, unless `enabled` says otherwise."""
+    return bool(given) and given.get("enabled", True) is True
+
+
+class Embedding(NamedTuple):
+    """How a vector lies in a detector that is built for more streams or a denser modulation.
+
+    The inner points of a square QAM are the smaller one, so the same tree serves. Its other bits
+    rest at the label of level +1, where full-scale priors hold them.
+    """
+
+    lanes: np.ndarray  # the detector's bit for each bit of the vector
+    inverted: np.ndarray  # 1 where the two are opposite
+    resting: np.ndarray  # one value for each of the detector's bits
+
+    @classmethod
+    def of(cls, link: Link, widest: Link) -> "Embedding":
+        spare = widest.bits_per_symbol - link.bits_per_symbol
+        stream, place = np.divmod(np.arange(link.bits_per_vector), link.bits_per_symbol)
+        # Gray code reflects at each step outward, which turns the first amplitude bit over.
+        inverted = (place // 2 == 1) & (spare > 0)
+        label = qam.pam_levels(widest.axis_bits).tolist().index(1)
+        resting = label >> np.arange(widest.bits_per_vector) % widest.bits_per_symbol // 2 & 1
+        lanes = stream * widest.bits_per_symbol + place + spare * (place >= 2)
+        return cls(lanes, inverted.astype(np.uint8), resting)

@@ -1,0 +1,89 @@
+"""Noisy frames for any block, in a design's format or in random ones."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mimorx import fixedpoint, golden
+from mimorx.design import Design
+from mimorx.design.control import CRCS
+from mimorx.design.turbo import MAX_CODED_BITS, MAX_FILLER
+from mimorx.fixedpoint.receiver import Inputs
+from mimorx.golden.turbo_encoder import mother_words
+from mimorx.hw.blocks import design_of
+from mimorx.sim.benches import fixed_bench
+from mimorx.sim.benches.bench import Bench
+from mimorx.sim.benches.flexible import FlexibleBench, Try
+from mimorx.sim.benches.turbo import first_pass_llrs
+from mimorx.tables import crc, qam, qpp
+
+
+class Stimulus(NamedTuple):
+    bench: Bench
+    sent: list[np.ndarray]  # each frame's block
+
+
+def noisy_frames(
+    design: Design, block: str, levels: Sequence[float], seed: int, mixed: bool = False
+) -> Stimulus:
+    """A frame at each Eb/N0 of `levels`. If `mixed`, each has a random format."""
+    design = design_of(design, block)
+    if mixed:
+        draws = (np.random.default_rng([seed, index]) for index in range(len(levels)))
+        return frames_in_formats(
+            [random_format(design, draw) for draw in draws], block, levels, seed, True
+        )
+    if design.flexible:
+        return frames_in_formats([design] * len(levels), block, levels, seed)
+    model = fixedpoint.Receiver(design)
+    made = [golden.make_frames(design, level, [index], seed) for index, level in enumerate(levels)]
+    codes = zip(*(model.quantize(f.h, f.y, f.n0, f.mask) for f in made), strict=True)
+    bench = fixed_bench(design, block, Inputs(*map(np.concatenate, codes)), seed)
+    return Stimulus(bench, [frame.bits[0] for frame in made])
+
+
+def frames_in_formats(
+    formats: Sequence[Design], block: str, levels: Sequence[float], seed: int, retries: bool = False
+) -> Stimulus:
+    """For a flexible core. With `retries`, some frames have earlier LLRs or ask for their own."""
+    tries, sent = [], []
+    for index, (design, level) in enumerate(zip(formats, levels, strict=True)):
+        random, model = np.random.default_rng([seed, index, 1]), fixedpoint.Receiver(design)
+        frame = golden.make_frames(design, level, [index], seed)
+        codes = model.quantize(frame.h, frame.y, frame.n0, frame.mask)
+        combine, keep = retries & (random.random(2) < 0.4)
+        weak = random.normal(1 - 2.0 * mother_words(frame.bits), 2) * random.choice([0.5, 4])
+        earlier = model.quantize_earlier(weak if combine else None, 1)
+        body = first_pass_llrs(design, codes) if block == "turbo" else codes
+        tries.append(Try(design, body, earlier, bool(keep)))
+        sent.append(frame.bits[0])
+    return Stimulus(FlexibleBench(tries), sent)
+
+
+def random_format(design: Design, random: np.random.Generator) -> Design:
+    """Any format that a flexible core takes, from heavy puncturing to repetition."""
+    limits = design.limits
+
+    def up_to(low: int, high: int) -> int:
+        return int(random.integers(low, high + 1))
+
+    block = int(random.choice([size for size in qpp.COEFFICIENTS if size <= limits.block]))
+    streams, axis_bits = up_to(1, limits.streams), up_to(1, design.widest_link.axis_bits)
+    most = min(limits.vectors * streams * 2 * axis_bits, 7 * block, MAX_CODED_BITS)
+    name = str(random.choice(CRCS, p=[0.1, 0.2, 0.3, 0.4]))
+    return design.for_frame(
+        {
+            "link.streams": streams,
+            "link.modulation": list(qam.BITS_PER_SYMBOL)[axis_bits],
+            "link.scrambling": random.random() < 0.8,
+            "link.scrambling_seed": up_to(0, 2**31 - 1),
+            "code.block": block,
+            "code.coded_bits": min(most, int(block * 7 ** random.uniform(-0.1, 1))),
+            "code.rv": up_to(0, 3),
+            "code.crc": name,
+            "code.filler": up_to(0, 1) * up_to(0, min(MAX_FILLER, block - crc.length(name) - 1)),
+            "schedule.inner": [up_to(1, 3) for _ in range(up_to(1, limits.passes))],
+            "schedule.early_stop": random.random() < 0.8,
+        }
+    )
