@@ -1,11 +1,9 @@
 # amaranth: UnusedElaboratable=no
 """The blocks that can be generated alone, and their Verilog."""
 
+import re
 from collections.abc import Callable
 from typing import Any
-
-from amaranth import ClockDomain, Module, Signal, Value
-from amaranth.lib import wiring
 
 from mimorx.design import Design
 from mimorx.design.kinds import implementation
@@ -18,7 +16,7 @@ from mimorx.hw.loop.decoder_block import DecoderBlock
 from mimorx.hw.loop.receiver import Receiver
 from mimorx.hw.parts.pipeline import Stallable
 from mimorx.hw.qrd import SortedQr
-from mimorx.hw.verilog import to_verilog
+from mimorx.hw.verilog import component_verilog
 
 _PIPELINES = {
     "qrd": SortedQr,
@@ -32,6 +30,7 @@ _FLEXIBLE: dict[str, Callable[[Design], Any]] = {
     "receiver": FlexibleReceiver,
 }
 BLOCKS = (*_PIPELINES, *_FRAMED)
+PREFIX = "mimorx"
 
 
 def design_of(design: Design, block: str) -> Design:
@@ -52,25 +51,14 @@ def build_block(design: Design, block: str = "receiver") -> Any:
     return Stallable(_PIPELINES[block](design))
 
 
-def top_name(block: str = "receiver") -> str:
-    return f"mimorx_{block}"
+def top_name(block: str = "receiver", prefix: str = PREFIX) -> str:
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", prefix):
+        legal = "use a letter and then up to 39 letters, digits or underscores"
+        raise InputError(f"the prefix {prefix!r:.60} is not allowed: {legal}")
+    return f"{prefix}_{block}"
 
 
-def verilog_text(design: Design, block: str = "receiver") -> str:
+def verilog_text(design: Design, block: str = "receiver", prefix: str = PREFIX) -> str:
     """One Verilog file. Its ports are clk, rst, and `<stream>_<valid|ready|field>`."""
-    component = build_block(design, block)
-    m = Module()
-    m.domains.sync = domain = ClockDomain()
-    m.submodules[block] = component
-    ports = [domain.clk, domain.rst]
-    for name, member in component.signature.members.items():
-        port, is_input = getattr(component, name), member.flow is wiring.In
-        wires = {"valid": (port.valid, is_input)}
-        if isinstance(port.ready, Signal):
-            wires["ready"] = (port.ready, not is_input)
-        wires |= {field: (port.p[field], is_input) for field, _ in port.payload.shape()}
-        for field, (inner, inward) in wires.items():
-            outer = Signal(len(Value.cast(inner)), name=f"{name}_{field}")
-            m.d.comb += inner.eq(outer) if inward else outer.eq(inner)
-            ports.append(outer)
-    return to_verilog(m, top_name(block), ports)
+    name = top_name(block, prefix)
+    return component_verilog(build_block(design, block), name, block)

@@ -3,10 +3,12 @@
 import re
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
+from amaranth import ClockDomain, Module, Signal, Value
 from amaranth.back import rtlil
+from amaranth.lib import wiring
 
 from mimorx.errors import ToolError
 
@@ -20,6 +22,32 @@ attrmap {_INTERNAL}
 attrmap -modattr {_INTERNAL}
 write_verilog
 """
+
+
+def flat_ports(component: Any) -> Iterator[tuple[str, Value, bool]]:
+    """Each port's name, its wires, and whether it is an input. A stream gives one a field."""
+    for name, member in component.signature.members.items():
+        port, is_input = getattr(component, name), member.flow is wiring.In
+        if member.is_port:
+            yield name, Value.cast(port), is_input
+            continue
+        yield f"{name}_valid", port.valid, is_input
+        if isinstance(port.ready, Signal):
+            yield f"{name}_ready", port.ready, not is_input
+        for field, _ in port.payload.shape():
+            yield f"{name}_{field}", Value.cast(port.p[field]), is_input
+
+
+def component_verilog(component: Any, name: str, instance: str) -> str:
+    """A top with clk, rst and `flat_ports`, round one instance of the component."""
+    m = Module()
+    m.domains.sync = domain = ClockDomain()
+    m.submodules[instance] = component
+    ports = [domain.clk, domain.rst]
+    for port, inner, is_input in flat_ports(component):
+        ports.append(outer := Signal(len(inner), name=port))
+        m.d.comb += inner.eq(outer) if is_input else outer.eq(inner)
+    return to_verilog(m, name, ports)
 
 
 def to_verilog(module: Any, name: str, ports: Sequence[Any]) -> str:
@@ -41,7 +69,9 @@ def _with_plain_module_names(verilog: str, top: str) -> str:
     plain: dict[str, str] = {}
     for path in re.findall(rf"^module \\{top}\.(\S+) ", verilog, re.MULTILINE):
         parts = re.sub(r"\$\d+", "", path.replace("U$", "part")).split(".")
-        name = "_".join([top, *parts[1:]] if parts[1:] else [top, "body"])
+        if top.endswith(f"_{parts[0]}"):  # the block itself, inside the top that is named after it
+            parts = parts[1:] or ["body"]
+        name = "_".join([top, *parts])
         while name in plain.values():
             name += "_"
         plain[path] = name

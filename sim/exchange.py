@@ -5,9 +5,11 @@ import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from mimorx.design import Design
 from mimorx.errors import CheckFailed
 from mimorx.files import write_whole
 from mimorx.sim.job import Job
@@ -25,6 +27,14 @@ class Trace:
     tap: Codes
 
 
+def patience(design: Design, block: Any) -> int:
+    """Cycles without a handshake that no sound block exceeds, unless its streams hold it up."""
+    # One frame alone takes no longer than the busiest block's time for every stage of every pass.
+    longest = getattr(block, "cycles_per_frame", 0) * (2 + design.hardware.frames_in_flight)
+    pipeline = 100 * getattr(block, "interval", 0) + getattr(block, "latency", 0)
+    return longest + pipeline + 2000 * (len(design.schedule.inner) + 1)
+
+
 def exchange(
     runner: Runner,
     inputs: Mapping[str, np.ndarray],
@@ -38,19 +48,12 @@ def exchange(
     progress: Progress | None = None,
 ) -> Trace:
     """`waves` is a folder. Raises `CheckFailed` if the block hangs or gives too many beats."""
-    block = runner.component
-    # One frame alone takes no longer than the busiest block's time for every stage of every pass.
-    passes = len(runner.design.schedule.inner)
-    longest = getattr(block, "cycles_per_frame", 0) * (2 + runner.design.hardware.frames_in_flight)
-    patience = int(
-        (longest + 2000 * (passes + 1) + 100 * getattr(block, "interval", 0) + pace) / (1 - stall)
-    )
     with tempfile.TemporaryDirectory(prefix="mimorx-") as folder:
         job = Job(
             folder=folder,
             ports=runner.ports,
             output_beats=int(output_beats),
-            patience=patience + getattr(block, "latency", 0),
+            patience=int((patience(runner.design, runner.component) + pace) / (1 - stall)),
             stall=stall,
             pace=pace,
             seed=seed,

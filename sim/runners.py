@@ -204,8 +204,12 @@ class Runner:
 
 
 def _make_flags(folder: Path) -> str:
+    return make_flags((folder / "top.v").stat().st_size)
+
+
+def make_flags(verilog_bytes: int) -> str:
     """A small design simulates fast enough unoptimised, and builds fastest as one file."""
-    if (folder / "top.v").stat().st_size < _LARGE_VERILOG:
+    if verilog_bytes < _LARGE_VERILOG:
         return "OPT_FAST=-O0 OPT_SLOW=-O0 OPT_GLOBAL=-O0 VM_PARALLEL_BUILDS=0"
     return "OPT_FAST=-O1 OPT_SLOW=-O0 OPT_GLOBAL=-O0"
 

@@ -1,6 +1,8 @@
 # amaranth: UnusedElaboratable=no
 """A decoder on its own."""
 
+from collections.abc import Sequence
+
 from amaranth import Module
 from amaranth.lib import stream, wiring
 from amaranth.lib.data import StructLayout
@@ -9,7 +11,7 @@ from amaranth.lib.wiring import In, Out
 from mimorx.design import Design
 from mimorx.design.kinds import implementation
 from mimorx.hw import layouts
-from mimorx.hw.loop.scheduler import Scheduler
+from mimorx.hw.loop.scheduler import GRANT_CYCLES, Scheduler
 from mimorx.hw.parts.timeline import Timeline
 
 
@@ -31,6 +33,13 @@ class DecoderBlock(wiring.Component):
         self.cycles_per_frame = max(
             decoding, design.vectors * decoder.interval, decoder.read_cycles + 3
         )
+
+    def frame_latency(self, inner: Sequence[int]) -> int:
+        """From first beat in to last beat out, for a lone frame that takes these iterations."""
+        decoder = self.decoder
+        storing = (self.design.vectors - 1) * decoder.interval + decoder.store_latency
+        decoding = GRANT_CYCLES + sum(inner) * decoder.iteration_cycles
+        return storing + decoding + decoder.read_cycles + 3
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

@@ -1,6 +1,7 @@
 # amaranth: UnusedElaboratable=no
 """The whole receiver: preparation once a frame, then passes of detector and decoder."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from amaranth import Cat, Module, Mux, Value
@@ -12,7 +13,7 @@ from mimorx.design import Design
 from mimorx.design.kinds import implementation
 from mimorx.hw import layouts
 from mimorx.hw.loop import ports
-from mimorx.hw.loop.scheduler import Scheduler
+from mimorx.hw.loop.scheduler import GRANT_CYCLES, Scheduler
 from mimorx.hw.parts.arithmetic import flipped
 from mimorx.hw.parts.registers import Ram, count, delay
 from mimorx.hw.parts.timeline import Timeline
@@ -55,6 +56,15 @@ class Receiver(wiring.Component):
             sum(inner) * self.decoder.iteration_cycles + 2 * len(inner),
             self.decoder.read_cycles + 3,
         )
+
+    def frame_latency(self, inner: Sequence[int]) -> int:
+        """From first beat in to last beat out, for a lone frame that takes these iterations."""
+        decoder, later_vectors = self.decoder, self.design.vectors - 1
+        loading = later_vectors * self.preparation.interval + self.preparation.latency
+        detecting = later_vectors * self.interval + decoder.fetch_latency + self.detector.latency
+        a_pass = detecting + decoder.store_latency + 2 * GRANT_CYCLES + 1
+        decoding = sum(inner) * decoder.iteration_cycles
+        return loading + len(inner) * a_pass + decoding + decoder.read_cycles + 3
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

@@ -11,6 +11,9 @@ from mimorx.design.sections import DEADLINE_RESERVE
 from mimorx.hw.parts.arithmetic import pick
 from mimorx.hw.parts.registers import count
 
+#: From a frame's starting to wait for an idle block, to that block's first cycle on it.
+GRANT_CYCLES = 3
+
 
 class Scheduler:
     """A slot goes: loading, then detection and decoding for each pass, then output.

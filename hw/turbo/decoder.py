@@ -23,6 +23,7 @@ class TurboDecoder(wiring.Component):
     ----------
     interval : cycles that a vector takes to store or to fetch.
     fetch_latency : cycles from `fetch` to `prior`.
+    store_latency : cycles from a frame's last `llr` to `stored`.
     iteration_cycles, read_cycles : cycles of one iteration, and of reading a frame out.
     """
 
@@ -59,6 +60,7 @@ class TurboDecoder(wiring.Component):
         t = Timeline(self._part("dematch"), self.llr.valid, self.interval)
         slot = t.latch(self.llr.p.slot, 0, "slot")
         done = scatter(t, channel, latch_array(t, self.llr.p.llr, 0, "llr"), slot, self.cleared)
+        self.store_latency = done + 1
         _, is_last = count(t.m, t.tick(done), design.vectors, "stored_vectors")
         t.m.d.sync += [
             self.stored.valid.eq(t.tick(done) & is_last),

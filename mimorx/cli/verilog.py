@@ -1,6 +1,9 @@
 """`mimorx verilog`."""
 
 from pathlib import Path
+from typing import Annotated
+
+import typer
 
 from mimorx.cli import common
 
@@ -9,13 +12,17 @@ def command(
     source: common.DesignArgument = None,
     block: common.BlockOption = "receiver",
     output: common.OutputOption = Path("build/verilog"),
+    prefix: Annotated[
+        str, typer.Option(metavar="NAME", help="Starts every module's name.")
+    ] = "mimorx",
+    clock: Annotated[float, typer.Option(metavar="MHZ", help="For the clock constraint.")] = 75.0,
     settings: common.SetOption = None,
     as_json: common.JsonOption = False,
 ) -> None:
-    """Write the RTL as Verilog, with the design file that made it."""
+    """Write a core with AXI ports as Verilog, with its testbench, C header and datasheet."""
     from mimorx.export import write_verilog
 
     design = common.chosen_design(source, settings)
     with common.progress_bar(f"Generating the {block}"):
-        written = write_verilog(design, output, block)
+        written = write_verilog(design, output, block, prefix=prefix, clock_mhz=clock)
     common.print_result(written._asdict(), as_json)

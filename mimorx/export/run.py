@@ -2,7 +2,6 @@
 
 import math
 import os
-import tempfile
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from mimorx.design import Design
 from mimorx.errors import CheckFailed
 from mimorx.export.report import report_html
-from mimorx.export.verilog import Verilog, write_verilog
+from mimorx.export.verilog import Bundle, Verilog
 from mimorx.files import write_whole
 
 if TYPE_CHECKING:
@@ -44,7 +43,7 @@ def run_design(
     """Check the RTL against the bit-true model, sweep fixed against float, and write it all up.
 
     Left out, `ebn0_db` is found for the design, and `frames`, the most at a point, is chosen to
-    take about a minute. `folder` gets the Verilog, the design file, `ber.csv` and `report.html`,
+    take about a minute. `folder` gets the files of `write_verilog`, `ber.csv` and `report.html`,
     and only after everything has succeeded: a mismatch raises `CheckFailed`.
     """
     from mimorx import sim, study
@@ -52,37 +51,33 @@ def run_design(
     from mimorx.sim import simulators
 
     folder = Path(folder)
-    with tempfile.TemporaryDirectory() as scratch:
-        with stage("Generating the Verilog"):
-            draft = write_verilog(design, scratch)
-        _require_writable(folder)
-        with stage("Finding the Eb/N0 range"):
-            grid = sorted(waterfall(design, seed) if ebn0_db is None else ebn0_db)
-        with stage("Decoding noisy frames through the RTL") as progress:
-            simulator = simulators.choose(None)
-            rtl = sim.simulate(
-                design,
-                simulator=simulator,
-                frames=_RTL_FRAMES[simulator],
-                ebn0_db=grid[-1:] + grid[:-1],  # even two frames see both ends
-                seed=seed,
-                progress=progress,
-            )
-        if rtl.mismatches:
-            raise CheckFailed(f"the RTL differs from the bit-true model: {rtl.first_mismatch}")
-        with stage("Counting errors, fixed against float") as progress:
-            most = _affordable_frames(design) if frames is None else frames
-            sweep = study.error_rates(
-                design, grid, frames=most, errors=_FRAME_ERRORS, seed=seed, progress=progress
-            )
-        page = report_html(design, draft, rtl, sweep)
-        *files, design_file = (
-            write_whole(folder / path.name, path.read_bytes())
-            for path in (*draft.files, draft.design_file)
+    with stage("Generating the Verilog"):
+        bundle = Bundle(design)
+    bundle.require_room(folder)
+    _require_writable(folder)
+    with stage("Finding the Eb/N0 range"):
+        grid = sorted(waterfall(design, seed) if ebn0_db is None else ebn0_db)
+    with stage("Decoding noisy frames through the RTL") as progress:
+        simulator = simulators.choose(None)
+        rtl = sim.simulate(
+            design,
+            simulator=simulator,
+            frames=_RTL_FRAMES[simulator],
+            ebn0_db=grid[-1:] + grid[:-1],  # even two frames see both ends
+            seed=seed,
+            progress=progress,
         )
+    if rtl.mismatches:
+        raise CheckFailed(f"the RTL differs from the bit-true model: {rtl.first_mismatch}")
+    with stage("Counting errors, fixed against float") as progress:
+        most = _affordable_frames(design) if frames is None else frames
+        sweep = study.error_rates(
+            design, grid, frames=most, errors=_FRAME_ERRORS, seed=seed, progress=progress
+        )
+    verilog = bundle.write(folder)
     write_whole(folder / "ber.csv", study.sweep_csv(sweep))
-    report = write_whole(folder / "report.html", page)
-    return Run(Verilog(draft.top, files, design_file), rtl, sweep, report)
+    report = write_whole(folder / "report.html", report_html(design, verilog, rtl, sweep))
+    return Run(verilog, rtl, sweep, report)
 
 
 def _require_writable(folder: Path) -> None:

@@ -1,25 +1,101 @@
-"""The RTL as files."""
+"""A core as a folder that needs nothing of mimorx."""
 
+import importlib.metadata
 import os
 from pathlib import Path
 from typing import NamedTuple
 
 from mimorx.design import Design, design_text
+from mimorx.design.keys import number
+from mimorx.errors import InputError
+from mimorx.export.render import render
 from mimorx.files import write_whole
+
+#: Each template, and its file's name after the core's.
+_TEXTS = {
+    "testbench.v.j2": "_tb.v",
+    "header.h.j2": ".h",
+    "fusesoc.core.j2": ".core",
+    "clock.sdc.j2": ".sdc",
+    "waivers.vlt.j2": ".vlt",
+    "datasheet.md.j2": ".md",
+}
+#: Frames that stop early, fail through every pass, and lie between.
+_EBN0_DB = (20.0, -3.0, 3.0)
 
 
 class Verilog(NamedTuple):
-    top: str  # the top module's name
-    files: list[Path]  # the Verilog
+    top: str  # the module with AXI ports
+    core: str  # the module inside it, with plain valid and ready
+    files: list[Path]  # the Verilog of `core`, then that of `top`
     design_file: Path  # every key written out, so that it gives the same RTL again
+    datasheet: Path
 
 
 def write_verilog(
-    design: Design, folder: str | os.PathLike[str], block: str = "receiver"
+    design: Design,
+    folder: str | os.PathLike[str],
+    block: str = "receiver",
+    *,
+    prefix: str = "mimorx",
+    clock_mhz: float = 75.0,
 ) -> Verilog:
-    """Write `<top>.v` and `<top>.toml` into `folder`."""
-    from mimorx import hw
+    """Write the Verilog, its testbench with vectors, a C header, tool files and a datasheet."""
+    return Bundle(design, block, prefix, clock_mhz).write(Path(folder))
 
-    text, top = hw.verilog_text(design, block), hw.top_name(block)
-    source = write_whole(Path(folder, f"{top}.v"), text)
-    return Verilog(top, [source], write_whole(Path(folder, f"{top}.toml"), design_text(design)))
+
+class Bundle:
+    """Every file's text, made before any is written."""
+
+    def __init__(
+        self, design: Design, block: str = "receiver", prefix: str = "mimorx", clock_mhz: float = 75
+    ) -> None:
+        from mimorx import hw
+        from mimorx.export import datasheet
+        from mimorx.hw.axi.registers import COUNTERS, REGISTERS, identity
+        from mimorx.hw.axi.shell import AxiShell
+        from mimorx.sim.axi_vectors import vector_files
+        from mimorx.sim.exchange import patience
+        from mimorx.sim.runners import make_flags
+        from mimorx.sim.stimulus import noisy_frames
+
+        clock_mhz = number(1, 5000)("the clock in MHz", clock_mhz)
+        shell = AxiShell(design, block, prefix)
+        self._top, self._core = top, core = shell.name, shell.core_name
+        verilog = hw.verilog_text(design, block, prefix)
+        values = datasheet.facts(shell) | {
+            "top": top,
+            "core": core,
+            "block": block,
+            "shell": shell,
+            "design": shell.design,
+            "packing": shell.packing,
+            "registers": REGISTERS,
+            "counters": COUNTERS,
+            "identity": identity(shell.design),
+            "patience": 4 * patience(shell.design, shell.block),
+            "make_flags": make_flags(len(verilog)),
+            "clock_mhz": clock_mhz,
+            "version": importlib.metadata.version("mimorx"),
+        }
+        bench = noisy_frames(design, block, _EBN0_DB, seed=0).bench
+        self._texts = (
+            {f"{core}.v": verilog, f"{top}.v": shell.verilog_text()}
+            | {f"{core}.toml": design_text(design), "Makefile": render("Makefile.j2", **values)}
+            | {core + suffix: render(template, **values) for template, suffix in _TEXTS.items()}
+            | {f"vectors/{name}": text for name, text in vector_files(shell, bench).items()}
+        )
+
+    def require_room(self, folder: Path) -> None:
+        """The Makefile and the vectors are not named after the core, so they may be another's."""
+        makefile, title = folder / "Makefile", self._texts["Makefile"].partition("\n")[0]
+        if makefile.is_file() and not makefile.read_bytes().startswith(title.encode()):
+            raise InputError(f"{makefile} is not {self._core}'s: give the core a folder of its own")
+
+    def write(self, folder: Path) -> Verilog:
+        self.require_room(folder)
+        for name, text in self._texts.items():
+            write_whole(folder / name, text)
+        files = [folder / f"{name}.v" for name in (self._core, self._top)]
+        design_file, datasheet = (folder / f"{self._core}.{kind}" for kind in ("toml", "md"))
+        return Verilog(self._top, self._core, files, design_file, datasheet)

@@ -1,0 +1,1 @@
+"""The AXI4-Stream and AXI4-Lite shell round any block."""

@@ -1,0 +1,102 @@
+# amaranth: UnusedElaboratable=no
+"""The AXI4-Lite block: what the core is, how it stands, and what it has counted."""
+
+import importlib.metadata
+from typing import NamedTuple
+
+from amaranth import Module, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from mimorx.design import Design
+
+ID = int.from_bytes(b"MMRX", "big")
+BUS = {
+    "awvalid": In(1),
+    "awready": Out(1),
+    "awaddr": In(8),
+    "wvalid": In(1),
+    "wready": Out(1),
+    "wdata": In(32),
+    "wstrb": In(4),
+    "bvalid": Out(1),
+    "bready": In(1),
+    "bresp": Out(2),
+    "arvalid": In(1),
+    "arready": Out(1),
+    "araddr": In(8),
+    "rvalid": Out(1),
+    "rready": In(1),
+    "rdata": Out(32),
+    "rresp": Out(2),
+}
+
+
+class Register(NamedTuple):
+    address: int
+    doc: str
+
+
+COUNTERS = {
+    "frames": Register(0x20, "frames that have left"),
+    "crc_failures": Register(0x24, "decoded frames that left with neither ok nor error"),
+    "passes": Register(0x28, "the sum of the decoded frames' passes"),
+    "saturations": Register(0x2C, "input beats in which a value lay outside its format"),
+    "errors": Register(0x30, "frames that left with error set"),
+    "cuts": Register(0x34, "frames that lost passes to a deadline"),
+}
+REGISTERS = {
+    "id": Register(0x00, "the letters MMRX"),
+    "version": Register(0x04, "of mimorx: major, minor and patch in bytes 2, 1 and 0"),
+    "design": Register(0x08, "a digest of the design's keys"),
+    "status": Register(0x0C, "bit 0: a frame is inside; bit 1: one has left with error set"),
+    "clear": Register(0x10, "write 1 to zero the counters and bit 1 of status"),
+} | COUNTERS
+
+
+def identity(design: Design) -> dict[str, int]:
+    """The registers that never change."""
+    release = importlib.metadata.version("mimorx").split(".")[:3]
+    version = int.from_bytes(bytes(map(int, release)), "big")
+    return {"id": ID, "version": version, "design": int(design.fingerprint()[:8], 16)}
+
+
+class Registers(wiring.Component):
+    """Each counter grows by its member of the same name in every cycle, and wraps at 32 bits.
+
+    Every access is answered with OKAY, and an unused address reads as zero.
+    """
+
+    def __init__(self, design: Design) -> None:
+        self._identity = identity(design)
+        steps = {name: In(4 if name == "passes" else 1) for name in COUNTERS}
+        super().__init__(BUS | steps | {"busy": In(1)})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        clearing, flagged = Signal(), Signal()
+        m.d.comb += self.wready.eq(self.awready)
+        addressed = self.awaddr[2:] == REGISTERS["clear"].address >> 2
+        m.d.sync += [
+            self.awready.eq(self.awvalid & self.wvalid & ~self.awready & ~self.bvalid),
+            self.bvalid.eq(self.awready | self.bvalid & ~self.bready),
+            clearing.eq(self.awready & addressed & self.wstrb[0] & self.wdata[0]),
+            flagged.eq(self.errors | flagged & ~clearing),
+        ]
+        values = self._identity | {"status": self.busy | flagged << 1}
+        for name in COUNTERS:
+            values[name] = counter = Signal(32, name=f"{name}_count")
+            with m.If(clearing):
+                m.d.sync += counter.eq(getattr(self, name))
+            with m.Else():
+                m.d.sync += counter.eq(counter + getattr(self, name))
+
+        m.d.comb += self.arready.eq(~self.rvalid)
+        with m.If(self.arready):
+            m.d.sync += [self.rvalid.eq(self.arvalid), self.rdata.eq(0)]
+            for name, value in values.items():
+                with m.If(self.arvalid & (self.araddr[2:] == REGISTERS[name].address >> 2)):
+                    m.d.sync += self.rdata.eq(value)
+        with m.Elif(self.rready):
+            m.d.sync += self.rvalid.eq(0)
+        return m

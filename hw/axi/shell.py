@@ -1,0 +1,184 @@
+# amaranth: UnusedElaboratable=no
+"""The top of an exported core. The block itself is an instance, so its Verilog is left as it is."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from amaranth import Cat, ClockDomain, ClockSignal, Instance, Module, Mux, ResetSignal, Signal, Value
+from amaranth.lib import stream, wiring
+from amaranth.lib.data import StructLayout
+from amaranth.lib.fifo import SyncFIFO
+from amaranth.lib.wiring import In, Out
+
+from mimorx.design import Design
+from mimorx.hw.axi.packing import Lane, Packing, Word
+from mimorx.hw.axi.registers import BUS, COUNTERS, Registers
+from mimorx.hw.blocks import PREFIX, build_block, design_of, top_name
+from mimorx.hw.parts.arithmetic import saturate
+from mimorx.hw.parts.buffer import Buffer
+from mimorx.hw.parts.framer import Framer
+from mimorx.hw.parts.registers import count, delay_flag, register
+from mimorx.hw.verilog import flat_ports, to_verilog
+
+Fields = dict[str, Value]
+
+
+class AxiShell(wiring.Component):
+    """Streams packed as `packing` says, and the registers of `Registers`."""
+
+    def __init__(self, design: Design, block: str = "receiver", prefix: str = PREFIX) -> None:
+        self.design = design = design_of(design, block).core
+        self.block = build_block(design, block)
+        self.core_name = top_name(block, prefix)
+        self.name = f"{self.core_name}_axi"
+        self.packing = words = Packing.of(design, self.block)
+        self.decodes = "ok" in dict(self.block.o.payload.shape())
+        self._shares_qr = block == "qrd" and design.hardware.vectors_per_matrix > 1
+        super().__init__(
+            {"aclk": In(1), "aresetn": In(1)}
+            | _stream_ports("s_axis", words.input_data, words.control, In, Out)
+            | _stream_ports("m_axis", words.output_data, words.status, Out, In)
+            | {f"s_axil_{name}": member for name, member in BUS.items()}
+        )
+
+    @property
+    def counts_beats(self) -> bool:
+        """Whether a frame of the wrong length is filled or cut; otherwise it is only flagged."""
+        return self.decodes or self._shares_qr
+
+    def verilog_text(self) -> str:
+        return to_verilog(self, self.name, [getattr(self, n) for n in self.signature.members])
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.domains.sync = domain = ClockDomain()
+        m.d.comb += [domain.clk.eq(self.aclk), domain.rst.eq(~self.aresetn)]
+        registers = m.submodules.registers = Registers(self.design)
+        for name, member in BUS.items():
+            inner, outer = getattr(registers, name), getattr(self, f"s_axil_{name}")
+            m.d.comb += inner.eq(outer) if member.flow is In else outer.eq(inner)
+
+        pins = {f"{'i' if inward else 'o'}_{n}": v for n, v, inward in flat_ports(self.block)}
+        m.submodules.core = Instance(self.core_name, i_clk=ClockSignal(), i_rst=ResetSignal(), **pins)
+        source, is_clipped = self._receive(m)
+        out = self.block.o
+        results = {name: Value.cast(out.p[name]) for name, _ in out.payload.shape()}
+        if self.design.flexible:
+            self._feed(m, source)
+        else:
+            results |= self._mark_frames(m, source)
+        self._send(m, results)
+        self._count(m, registers, results, is_clipped)
+        return m
+
+    def _receive(self, m: Module) -> tuple[stream.Interface, Value]:
+        """The input's fields after a register, and whether the beat on offer needed saturating."""
+        layout = {name: field.shape for name, field in self.block.i.payload.shape()}
+        buffer = m.submodules.buffer = Buffer(StructLayout(layout | {"last": 1}))
+        m.d.comb += [
+            buffer.i.valid.eq(self.s_axis_tvalid),
+            self.s_axis_tready.eq(buffer.i.ready & self.aresetn),
+            buffer.i.p.last.eq(self.s_axis_tlast),
+        ]
+        clipped = []
+        for word, port in zip(self.packing, ("s_axis_tdata", "s_axis_tuser"), strict=False):
+            for lane in word.lanes:
+                given = list(_elements(getattr(self, port), lane))
+                taken = [_fitted(value, lane) for value in given]
+                m.d.comb += buffer.i.p[lane.name].eq(Cat(taken))
+                if lane.format:
+                    clipped.append(Cat(a != b for a, b in zip(given, taken, strict=True)).any())
+        return buffer.o, register(m, Cat(clipped), "clipped").any()
+
+    def _feed(self, m: Module, source: stream.Interface, is_open: Any = 1) -> None:
+        i = self.block.i
+        m.d.comb += [i.valid.eq(source.valid & is_open), source.ready.eq(i.ready & is_open)]
+        m.d.comb += [i.p[name].eq(source.p[name]) for name, _ in i.payload.shape()]
+
+    def _mark_frames(self, m: Module, source: stream.Interface) -> Fields:
+        """A fixed-format block has no `last` input, so frame ends go round it in a queue."""
+        design, block = self.design, self.block
+        entering, leaving = block.i.valid & block.i.ready, block.o.valid & block.o.ready
+        if self.counts_beats:
+            framer = m.submodules.framer = Framer(source.payload.shape())
+            wiring.connect(m, source, framer.i)
+            _, is_last = count(m, entering, design.vectors, "beat")
+            m.d.comb += framer.is_final.eq(is_last)
+            source, is_broken = framer.o, framer.is_broken
+        else:
+            is_last, beat = source.p.last, Signal(range(design.vectors + 1))
+            with m.If(entering):
+                m.d.sync += beat.eq(Mux(is_last, 0, beat + (beat != design.vectors)))
+            is_broken = beat != design.vectors - 1
+
+        if self.decodes:
+            depth = design.hardware.frames_in_flight
+            entering, leaving = entering & is_last, leaving & block.o.p.last
+        else:
+            depth = block.latency // block.interval + 2
+        marks = m.submodules.marks = SyncFIFO(width=2, depth=max(depth, 2))
+        self._feed(m, source, 1 if self.decodes else marks.w_rdy)
+        m.d.comb += [
+            marks.w_en.eq(entering),
+            marks.w_data.eq(Cat(is_last, is_last & is_broken)),
+            marks.r_en.eq(leaving),
+        ]
+        last, error = marks.r_data
+        if self.decodes:
+            return {"error": error, "ok": block.o.p.ok & ~error}
+        return {"error": error, "last": last}
+
+    def _send(self, m: Module, results: Fields) -> None:
+        """Idle outputs are zero, so that no memory word that was never written shows as X."""
+        m.d.comb += [
+            self.m_axis_tvalid.eq(self.block.o.valid & self.aresetn),
+            self.block.o.ready.eq(self.m_axis_tready),
+        ]
+        with m.If(self.m_axis_tvalid):
+            m.d.comb += self.m_axis_tlast.eq(results["last"])
+            for word, port in zip(self.packing[2:], ("m_axis_tdata", "m_axis_tuser"), strict=True):
+                for lane in word.lanes:
+                    for index, place in enumerate(_elements(getattr(self, port), lane)):
+                        code = results[lane.name].word_select(index, lane.bits)
+                        m.d.comb += place.eq(code.as_signed() if lane.signed else code)
+
+    def _count(self, m: Module, registers: Registers, results: Fields, is_clipped: Value) -> None:
+        entering = self.s_axis_tvalid & self.s_axis_tready
+        ends, error = self.m_axis_tready & self.m_axis_tlast, results["error"]
+        steps = {
+            "frames": ends,
+            "errors": ends & error,
+            "saturations": delay_flag(m, entering, 1, "entered") & is_clipped,
+        }
+        if self.decodes:
+            steps["crc_failures"] = ends & ~results["ok"] & ~error
+            steps["passes"] = Mux(ends, results["passes"], 0)
+            steps["cuts"] = ends & results.get("cut", 0)
+        m.d.sync += [getattr(registers, name).eq(steps.get(name, 0)) for name in COUNTERS]
+
+        # A frame that is too long may leave before its last beat has come.
+        is_open, inside = Signal(), Signal(range(getattr(self.block, "latency", 0) + 32))
+        with m.If(entering):
+            m.d.sync += is_open.eq(~self.s_axis_tlast)
+        m.d.sync += inside.eq(inside + (entering & ~is_open) - ends)
+        m.d.comb += registers.busy.eq(is_open | (inside != 0))
+
+
+def _stream_ports(name: str, data: Word, user: Word, forward: Any, back: Any) -> dict[str, Any]:
+    ports = {"tvalid": forward(1), "tready": back(1), "tdata": forward(8 * data.size)}
+    ports |= {"tlast": forward(1)} | ({"tuser": forward(8 * user.size)} if user.size else {})
+    return {f"{name}_{signal}": member for signal, member in ports.items()}
+
+
+def _elements(port: Value, lane: Lane) -> Iterator[Value]:
+    for start in range(lane.offset, lane.end, lane.size):
+        element = port[8 * start : 8 * (start + lane.size)]
+        yield element.as_signed() if lane.signed else element
+
+
+def _fitted(value: Value, lane: Lane) -> Value:
+    """A number saturates; flags and labels lose their unused bits."""
+    if lane.format is None:
+        return value[: lane.bits]
+    code = saturate(value, lane.format)[: lane.bits]
+    return code.as_signed() if lane.signed else code
