@@ -1,20 +1,21 @@
-"""The encoder, the decoder and the detector on their own, for your arrays in natural units."""
+"""Encoder, decoder, detector and whole receiver, for your arrays in natural units."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mimorx import golden
+from mimorx import fixedpoint, golden
 from mimorx.design import Design
 from mimorx.design.inputs import checked_array, checked_bits, checked_channel
 from mimorx.design.keys import choice
 from mimorx.design.kinds import implementation
+from mimorx.design.reception import Reception
 from mimorx.fixedpoint.narrow import quantize
+from mimorx.golden.transmitter import scrambling_mask
 from mimorx.lanes import WIDTH
-from mimorx.tables import crc
 
-__all__ = ["MODELS", "Decoded", "decode", "detect", "encode"]
+__all__ = ["MODELS", "Decoded", "decode", "detect", "encode", "receive"]
 
 MODELS = ("float", "fixed", "rtl")
 _LAYERS = {"float": "golden", "fixed": "fixedpoint", "rtl": "hw"}
@@ -29,10 +30,10 @@ class Decoded(NamedTuple):
 def encode(design: Design, bits: ArrayLike, *, add_crc: bool = False) -> np.ndarray:
     """Blocks (n, code.block) to rate-matched codewords (n, code.coded_bits).
 
-    With `add_crc`, rows are payloads, shorter by the CRC's length. The codewords have passed no
+    With `add_crc`, rows are payloads, without filler or CRC. The codewords have passed no
     scrambler and no channel interleaver.
     """
-    width = design.code.block - add_crc * crc.length(design.code.crc)
+    width = design.code.payload_bits if add_crc else design.code.block
     rows = checked_bits("bits", bits, ("n", width))
     return golden.encode(design, golden.add_crc(design, rows) if add_crc else rows)
 
@@ -89,6 +90,27 @@ def detect(
         llr = detector.detect(detector.prepare(*arrays[:3]), arrays[3])
     unit = 1.0 if model == "float" else design.formats.llr.lsb
     return llr.reshape(-1, shape[1])[: shape[0]] * unit
+
+
+def receive(
+    design: Design,
+    h: ArrayLike,
+    y: ArrayLike,
+    n0: ArrayLike,
+    mask: ArrayLike | None = None,
+    model: str = "fixed",
+    *,
+    earlier: ArrayLike | None = None,
+    keep_combined: bool = False,
+) -> Reception:
+    """As a `Receiver`'s `receive`, except that a mask left out is the design's own sequence."""
+    receiver: Any = {"float": golden.Receiver, "fixed": fixedpoint.Receiver}.get(
+        choice(*MODELS)("model", model)
+    )
+    if receiver is None:
+        from mimorx.sim import Receiver as receiver
+    mask = scrambling_mask(design) if mask is None else mask
+    return receiver(design).receive(h, y, n0, mask, earlier=earlier, keep_combined=keep_combined)
 
 
 def _side_by_side(rows: np.ndarray) -> np.ndarray:

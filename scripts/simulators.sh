@@ -1,6 +1,6 @@
 #!/bin/sh
-# Make Verilator and Icarus available: from PATH if new enough, else from conda-forge into .tools,
-# else Debian's Icarus. Without any, `mimorx run` still works on Amaranth's own slow simulator.
+# Make Verilator, Icarus and Yosys available: from PATH if new enough, else from conda-forge into
+# .tools, else Debian's Icarus. Without any, `mimorx run` still works on Amaranth's slow simulator.
 set -eu
 cd "$(dirname "$0")/.."
 PATH="$PWD/.tools/bin:$PATH"
@@ -16,7 +16,7 @@ at_least() {
 }
 
 # cocotb 2 takes no older Verilator.
-if at_least 5.036 verilator --version && at_least 11.0 iverilog -V; then
+if at_least 5.036 verilator --version && at_least 11.0 iverilog -V && has yosys-abc; then
     exit 0
 fi
 

@@ -26,9 +26,9 @@ def input_packets(shell: AxiShell, bench: Bench) -> list[Packet]:
 def output_packets(shell: AxiShell, bench: Bench) -> list[Packet]:
     """With a deadline, what comes out if each frame has the core to itself."""
     design = shell.design
-    if design.schedule.deadline and design.hardware.frames_in_flight == DEADLINE_RESERVE:
-        if isinstance(bench, ReceiverBench):  # even a lone frame leaves too few slots free
-            bench.predict(np.ones(bench.frames, int))
+    always_cuts = design.schedule.deadline and design.hardware.frames_in_flight == DEADLINE_RESERVE
+    if always_cuts and isinstance(bench, ReceiverBench):
+        bench.predict(np.ones(bench.frames, int))
     expected = {"error": np.zeros(bench.output_lengths.sum(), int)} | bench.expected
     return _packets(bench.output_frames(expected), shell.packing.output_data, shell.packing.status)
 

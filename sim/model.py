@@ -27,7 +27,6 @@ class Receiver:
     def __init__(self, design: Design, simulator: str | None = None) -> None:
         self.design = design
         self._runner = _runner(design.core, "receiver", simulators.choose(simulator))
-        self._model = fixedpoint.Receiver(design)
 
     def receive(
         self,
@@ -40,22 +39,53 @@ class Receiver:
         keep_combined: bool = False,
     ) -> Reception:
         """As the models' `receive`. Raises `CheckFailed` if the bit-true model disagrees."""
-        codes = self._model.quantize(h, y, n0, mask)
-        if not self.design.flexible:
-            if earlier is not None or keep_combined:
-                raise InputError("in RTL only a flexible core combines tries: set flexible.enabled")
-            return _checked(self._runner, ReceiverBench(self.design, codes))
-        earlier = self._model.quantize_earlier(earlier, len(codes.h))
-        tries = [
-            Try(
-                self.design,
-                Inputs(*(array[frame, None] for array in codes)),
-                None if earlier is None else earlier[frame, None],
-                keep_combined,
-            )
-            for frame in range(len(codes.h))
-        ]
-        return _checked(self._runner, FlexibleBench(tries))
+        bench = receiver_bench(self.design, h, y, n0, mask, earlier, keep_combined)
+        return _checked(self._runner, bench)
+
+
+def receiver_bench(
+    design: Design,
+    h: Any,
+    y: Any,
+    n0: Any,
+    mask: Any = None,
+    earlier: Any = None,
+    keep_combined: bool = False,
+) -> Bench:
+    model = fixedpoint.Receiver(design)
+    codes = model.quantize(h, y, n0, mask)
+    if not design.flexible:
+        if earlier is not None or keep_combined:
+            raise InputError("in RTL only a flexible core combines tries: set flexible.enabled")
+        return ReceiverBench(design, codes)
+    earlier = model.quantize_earlier(earlier, len(codes.h))
+    tries = [
+        Try(
+            design,
+            Inputs(*(array[frame, None] for array in codes)),
+            None if earlier is None else earlier[frame, None],
+            keep_combined,
+        )
+        for frame in range(len(codes.h))
+    ]
+    return FlexibleBench(tries)
+
+
+def decoder_bench(design: Design, llr: np.ndarray) -> Bench:
+    """For LLR codes (frames, coded bits) in the order sent."""
+    if design.flexible:
+        return FlexibleBench([Try(design, row[None]) for row in llr])
+    return TurboBench(design, llr)
+
+
+def detector_design(design: Design) -> Design:
+    """For the QR and detector blocks, when each vector has its own H."""
+    if design.link != design.widest_link:
+        raise InputError(
+            "the detector of a flexible core is exported for its largest format alone: "
+            "use the fixed model, or the whole receiver"
+        )
+    return design.replace({"hardware.vectors_per_matrix": 1})
 
 
 def _checked(runner: Runner, bench: Bench) -> Reception:
@@ -70,10 +100,7 @@ def decode(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Bits and CRC flags from the decoder block, for LLR codes (frames, coded bits)."""
     runner = _runner(design.core, "turbo", simulators.choose(simulator))
-    if design.flexible:
-        result = _checked(runner, FlexibleBench([Try(design, row[None]) for row in llr]))
-    else:
-        result = _checked(runner, TurboBench(design, llr))
+    result = _checked(runner, decoder_bench(design, llr))
     return result.bits, result.ok
 
 
@@ -86,12 +113,7 @@ def detect(
     simulator: str | None = None,
 ) -> np.ndarray:
     """Extrinsic LLR codes, shaped like `prior`, from the QR block and then the detector block."""
-    if design.link != design.widest_link:
-        raise InputError(
-            "the detector of a flexible core is exported for its largest format alone: "
-            "use the fixed model, or the whole receiver"
-        )
-    design = design.replace({"hardware.vectors_per_matrix": 1})  # each vector has its own H here
+    design = detector_design(design)
     qrd, detector = (
         _runner(design, block, simulators.choose(simulator)) for block in ("qrd", "detector")
     )

@@ -53,7 +53,7 @@ class Word(NamedTuple):
     def of(cls, design: Design, fields: Iterable[tuple[str, Any]]) -> "Word":
         lanes: list[Lane] = []
         for name, element in fields:
-            shape = []
+            shape: list[int] = []
             while isinstance(element, ArrayLayout):
                 shape, element = [*shape, element.length], element.elem_shape
             format = design.formats[_SIGNALS[name]] if name in _SIGNALS else None

@@ -4,7 +4,17 @@
 from collections.abc import Iterator
 from typing import Any
 
-from amaranth import Cat, ClockDomain, ClockSignal, Instance, Module, Mux, ResetSignal, Signal, Value
+from amaranth import (
+    Cat,
+    ClockDomain,
+    ClockSignal,
+    Instance,
+    Module,
+    Mux,
+    ResetSignal,
+    Signal,
+    Value,
+)
 from amaranth.lib import stream, wiring
 from amaranth.lib.data import StructLayout
 from amaranth.lib.fifo import SyncFIFO
@@ -59,7 +69,9 @@ class AxiShell(wiring.Component):
             m.d.comb += inner.eq(outer) if member.flow is In else outer.eq(inner)
 
         pins = {f"{'i' if inward else 'o'}_{n}": v for n, v, inward in flat_ports(self.block)}
-        m.submodules.core = Instance(self.core_name, i_clk=ClockSignal(), i_rst=ResetSignal(), **pins)
+        m.submodules.core = Instance(
+            self.core_name, i_clk=ClockSignal(), i_rst=ResetSignal(), **pins
+        )
         source, is_clipped = self._receive(m)
         out = self.block.o
         results = {name: Value.cast(out.p[name]) for name, _ in out.payload.shape()}

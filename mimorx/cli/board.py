@@ -8,8 +8,10 @@ from typing import Annotated, Any
 import typer
 
 from mimorx.cli import common
-from mimorx.design import Design
+from mimorx.cli.data_options import in_frames, read_channel
+from mimorx.design.inputs import checked_frames
 from mimorx.errors import CheckFailed, InputError
+from mimorx.readers import about
 
 
 def command(
@@ -25,7 +27,7 @@ def command(
         typer.Option(
             "--input",
             metavar="FILE",
-            help="Send the frames H, y, n0 and mask of an .npz or .mat file, and print their bits.",
+            help="Send the frames of a file, as for receive, and print their bits.",
         ),
     ] = None,
     replay: Annotated[
@@ -43,12 +45,16 @@ def command(
     """Decode frames on a board. Any difference from the bit-true model gives exit code 1."""
     from mimorx import golden
     from mimorx.boards import Connection
+    from mimorx.golden.transmitter import scrambling_mask
 
     design = common.chosen_design(source, settings)
     if not (math.isfinite(ebn0) and abs(ebn0) <= 100):
         raise InputError(f"--ebn0 is {ebn0}: use -100 to 100 dB")
     if file:
-        sent, arrays = None, _read_frames(design, file)
+        given = in_frames(design, file, read_channel(design, file, ("mask",), "fixed"))
+        mask = given.get("mask", scrambling_mask(design))
+        with about(file):
+            sent, arrays = None, checked_frames(design, given["h"], given["y"], given["n0"], mask)
     else:
         sent = golden.make_frames(design, ebn0, frames, seed)
         arrays = (sent.h, sent.y, sent.n0, sent.mask)
@@ -83,15 +89,3 @@ def command(
         raise CheckFailed("the board failed its power-on self-test")
     if board.mismatches:
         raise CheckFailed(f"the board differs from the bit-true model in {board.mismatches} frames")
-
-
-def _read_frames(design: Design, file: Path) -> tuple[Any, ...]:
-    from mimorx.design.inputs import checked_frames
-    from mimorx.readers import about, read_arrays
-
-    arrays = read_arrays(file, required=("H", "y", "n0"), optional=("mask",))
-    h = arrays["H"]
-    if h.ndim == 3 and design.link.streams == 1:  # MATLAB drops a last axis of length one
-        h = h[..., None]
-    with about(file):
-        return checked_frames(design, h, arrays["y"], arrays["n0"], arrays.get("mask"))

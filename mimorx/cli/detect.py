@@ -1,32 +1,40 @@
 """`mimorx detect`."""
 
-from mimorx.cli import common
-from mimorx.cli.data_options import DesignAndFile, ModelOption, design_and_file
-from mimorx.design.inputs import checked_array, checked_channel
-from mimorx.readers import about, read_arrays
+from typing import Any
+
+from mimorx.cli import common, data_options
+from mimorx.writers import write_arrays
 
 
 def command(
-    arguments: DesignAndFile,
-    model: ModelOption = "fixed",
+    arguments: data_options.DesignAndFile,
+    model: data_options.ModelOption = "fixed",
+    n0: data_options.N0Option = None,
+    flip_llr: data_options.FlipOption = False,
+    keep_scale: data_options.KeepScaleOption = False,
+    output: data_options.ResultOption = None,
+    vectors: data_options.VectorsOption = None,
     settings: common.SetOption = None,
     as_json: common.JsonOption = False,
 ) -> None:
-    """Extrinsic LLRs from the arrays H, y, n0 and prior of an .npz or .mat file."""
+    """Extrinsic LLRs from H, y, n0 and any priors."""
     from mimorx.blocks import detect
+    from mimorx.export import write_vectors
 
-    design, file = design_and_file(arguments, settings)
-    arrays = read_arrays(file, required=("H", "y", "n0"), optional=("prior",))
-    h, prior = arrays["H"], arrays.get("prior")
-    if h.ndim == 2 and design.link.streams == 1:  # MATLAB drops a last axis of length one
-        h = h[..., None]
-    with about(file):
-        h, y, n0 = checked_channel(design, h, arrays["y"], arrays["n0"].squeeze(), ("n",))
-        if prior is not None:
-            checked_array("prior", prior, (len(h), design.link.bits_per_vector))
-    llr = detect(design, h, y, n0, prior, model)
+    design, file = data_options.design_and_file(arguments, settings, output)
+    data: dict[str, Any] = data_options.read_channel(
+        design, file, ("prior",), model, n0, keep_scale
+    )
+    sign = -1.0 if flip_llr else 1.0
+    if "prior" in data:
+        data["prior"] = sign * data["prior"]
+    llr = sign * detect(design, model=model, **data) + 0.0  # which turns -0 into 0
+    if vectors:
+        write_vectors(design, vectors, "detector", **data)
+    if output:
+        write_arrays(output, {"llr": llr}, design.formats.llr)
     if as_json:
         common.print_json({"llr": llr})
-    else:
+    elif not output:
         for row in llr:
             print(",".join(f"{value:.9g}" for value in row))

@@ -1,6 +1,7 @@
 """`mimorx sim`."""
 
 import dataclasses
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -48,6 +49,9 @@ def command(
     pace: Annotated[
         float, typer.Option(metavar="CYCLES", help="Offer a vector this often, as a radio does.")
     ] = 0.0,
+    mixed: Annotated[
+        bool, typer.Option("--mixed", help="Give each frame of a flexible core a random format.")
+    ] = False,
     seed: common.SeedOption = 0,
     waves: Annotated[bool, typer.Option("--waves", help="Save waveforms in the folder.")] = False,
     output: common.OutputOption = Path("build/sim"),
@@ -70,10 +74,35 @@ def command(
             ebn0_db=levels,
             stall=stall,
             pace=pace,
+            mixed=mixed,
             seed=seed,
             waves=output if waves else None,
             progress=progress,
         )
     common.print_result(dataclasses.asdict(result), as_json)
     if result.mismatches:
-        raise CheckFailed(f"the RTL differs from the bit-true model: {result.first_mismatch}")
+        options = {
+            "--block": block,
+            "--simulator": result.simulator,
+            # Later frames can change when earlier ones run, so only the whole run is the same.
+            "--frames": frames,
+            "--ebn0": ",".join(map(str, levels)),
+            "--stall": stall,
+            "--pace": pace,
+            "--seed": seed,
+        }
+        replay = replay_command(source, settings or [], options, mixed)
+        raise CheckFailed(
+            f"the RTL differs from the bit-true model: {result.first_mismatch}\n"
+            f"Replay it with: {replay}"
+        )
+
+
+def replay_command(
+    source: str | None, settings: list[str], options: dict[str, object], mixed: bool
+) -> str:
+    """For a POSIX shell."""
+    words = [f"--set={setting}" for setting in settings] + ["--mixed"] * mixed
+    words += [f"{name}={value}" for name, value in options.items()]
+    design = [] if source is None else [f"./{source}" if source.startswith("-") else source]
+    return shlex.join(["mimorx", "sim", *design, *words])

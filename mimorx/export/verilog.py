@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """A core as a folder that needs nothing of mimorx."""
 
 import importlib.metadata

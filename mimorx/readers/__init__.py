@@ -7,19 +7,22 @@ import difflib
 import os
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from pathlib import Path
+from contextlib import contextmanager, nullcontext
 
 import numpy as np
 
+from mimorx.design import Design
 from mimorx.design.inputs import checked_array, checked_bits
 from mimorx.errors import InputError
-from mimorx.readers.binary import binary_arrays
+from mimorx.readers.binary import binary_arrays, require_size
+from mimorx.readers.columns import Columns
+from mimorx.readers.shapes import as_vectors
 from mimorx.readers.text import text_rows
 
-__all__ = ["about", "read_arrays", "read_rows"]
+__all__ = ["about", "read_rows", "read_vectors"]
 
 FilePath = str | os.PathLike[str]
+_PIECE_BYTES = 16 << 20
 
 
 @contextmanager
@@ -55,27 +58,40 @@ def read_rows(path: FilePath, width: int, *, bits: bool = False, hint: str = "")
         return (checked_bits if bits else checked_array)(name, array, ("rows", width))
 
 
-def read_arrays(
-    path: FilePath, required: Sequence[str], optional: Sequence[str] = ()
+def read_vectors(
+    path: FilePath, design: Design, optional: Sequence[str] = (), n0: float | None = None
 ) -> dict[str, np.ndarray]:
-    """The named arrays of an .npz or .mat file. A name matches in either case."""
+    """H (n, rx, streams), y (n, rx), n0 (n), and those of `optional` that the file has.
+
+    `optional` may name prior or mask, both (n, bits a vector), and earlier. A value for `n0`
+    stands in for the file's.
+    """
+    required = ("H", "y", "n0") if n0 is None else ("H", "y")
     with about(path):
-        arrays = binary_arrays(_content(path))
-        if arrays is None:
-            raise InputError(
-                f"it is neither .npz nor .mat; save {', '.join(required)} with numpy.savez"
-            )
-        found = {}
-        for name in (*required, *optional):
-            matches = [name] if name in arrays else [n for n in arrays if n.lower() == name.lower()]
-            if matches:
-                found[name] = arrays.pop(matches[0])
-            elif name in required:
-                others = f"; its other arrays are {_names(arrays)}" if arrays else ""
-                raise InputError(f"it has no array {name} (it needs {', '.join(required)}){others}")
-            elif misspelt := difflib.get_close_matches(name, map(str.lower, arrays), 1, 0.75):
-                raise InputError(f"it has an array {misspelt[0]}: name it {name}, or leave it out")
-        return found
+        data = _content(path)
+        arrays = binary_arrays(data)
+        if arrays is None or len(arrays) == 1:
+            columns = Columns(design.link, required, optional[0] if optional else None)
+            arrays = columns.of_text(data) if arrays is None else columns.of_array(*arrays.values())
+        named = _by_name(arrays, required, optional)
+        return as_vectors(design, named if n0 is None else named | {"n0": np.array(n0)})
+
+
+def _by_name(
+    arrays: dict[str, np.ndarray], required: Sequence[str], optional: Sequence[str]
+) -> dict[str, np.ndarray]:
+    """A name matches in either case."""
+    found = {}
+    for name in (*required, *optional):
+        matches = [name] if name in arrays else [n for n in arrays if n.lower() == name.lower()]
+        if matches:
+            found[name] = arrays.pop(matches[0])
+        elif name in required:
+            others = f"; its other arrays are {_names(arrays)}" if arrays else ""
+            raise InputError(f"it has no array {name} (it needs {', '.join(required)}){others}")
+        elif misspelt := difflib.get_close_matches(name, map(str.lower, arrays), 1, 0.75):
+            raise InputError(f"it has an array {misspelt[0]}: name it {name}, or leave it out")
+    return found
 
 
 def _names(arrays: dict[str, np.ndarray]) -> str:
@@ -84,9 +100,14 @@ def _names(arrays: dict[str, np.ndarray]) -> str:
 
 def _content(path: FilePath) -> bytes:
     try:
-        data = sys.stdin.buffer.read() if str(path) == "-" else Path(path).read_bytes()
+        with nullcontext(sys.stdin.buffer) if str(path) == "-" else open(path, "rb") as file:
+            require_size(0 if str(path) == "-" else os.path.getsize(path))
+            pieces = []
+            while piece := file.read(_PIECE_BYTES):
+                pieces.append(piece)
+                require_size(sum(map(len, pieces)))  # a pipe has no size until it is read
     except OSError as error:
         raise InputError(f"cannot read it: {error.strerror}") from None
-    if not data:
+    if not pieces:
         raise InputError("it is empty")
-    return data
+    return b"".join(pieces)

@@ -5,9 +5,9 @@ Comments, empty lines and headings above the data are passed over. Nothing else 
 is not a number stops the reading, so that no row is dropped or shifted unseen.
 """
 
+import cmath
 import codecs
 import csv
-import math
 import re
 from typing import NamedTuple
 
@@ -15,26 +15,51 @@ import numpy as np
 
 from mimorx.errors import InputError
 
+MAX_TEXT_BYTES = 256 << 20
 _COMMENT = re.compile(r"(?:^|\s)(?:#(?![A-Z/]+[!?/0])|%|//|```).*")  # but not a spreadsheet's #N/A
-_NUMBER = re.compile(r"[+-]?(?:(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?|inf(?:inity)?|nan)", re.I)
+_SIZE = r"(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?|inf(?:inity)?|nan)"
+_IMAGINARY = rf"{_SIZE}\*?[ij]"
+_NUMBER = re.compile(
+    rf"\(?[+-]?(?:{_SIZE}(?:(?:\+-?|-)(?:{_IMAGINARY}|[ij]))?|{_IMAGINARY})\)?|[+-][ij]", re.I
+)
+_SPACED_SUM = re.compile(rf"(?<=[\d.]) +([+-]) +(?={_IMAGINARY})", re.I)  # 1 + 2i
 _BIT_STRING = re.compile(r"[01][01_ ]*")
 _MARKS = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " "})
 _UNSEEN = str.maketrans("", "", "\ufeff\u200b\x1a")
 _WORDS = {"true": "1", "false": "0"}
 
 
-class _Line(NamedTuple):
+class Line(NamedTuple):
     number: int
     cells: list[str]
 
 
-def text_rows(data: bytes, width: int, bits: bool, hint: str) -> np.ndarray:
+def text_table(data: bytes, width: int, bits: bool = False) -> tuple[Line | None, list[Line]]:
+    """The heading just above the data, if any, and the data. Rows have about `width` cells."""
+    if len(data) > MAX_TEXT_BYTES:
+        raise InputError(f"text is read up to {MAX_TEXT_BYTES >> 20} MiB; split it, or use .npz")
     texts = (_COMMENT.sub("", text) for text in _decoded(data).splitlines())
-    lines = [_Line(n, cells) for n, text in enumerate(texts, 1) if (cells := _cells(text, bits))]
-    lines = _without_headings(lines, width, bits)
-    if not lines:
+    lines = [Line(n, cells) for n, text in enumerate(texts, 1) if (cells := _cells(text, bits))]
+    start = 0
+    while start < len(lines) and _is_heading(lines[start].cells, width, bits):
+        start += 1
+    if start == len(lines):
         raise InputError(f"it holds no row of {'bits' if bits else 'numbers'}")
-    _refuse_mixed_decimal_marks(lines)
+    heading, body = lines[start - 1] if start else None, lines[start:]
+    if heading is None and lines[0].number > 1:  # numpy.savetxt writes its header as a comment
+        above = _decoded(data).splitlines()[lines[0].number - 2].lstrip("#% ")
+        names = _cells(above, bits)
+        heading = Line(lines[0].number - 1, names) if len(names) == len(body[0].cells) else None
+    margin = _margin(heading, body)
+    _refuse_mixed_decimal_marks(body)
+    heading = heading and Line(heading.number, heading.cells[margin:])
+    return heading, [Line(line.number, line.cells[margin:]) for line in body]
+
+
+def text_rows(data: bytes, width: int, bits: bool, hint: str) -> np.ndarray:
+    heading, lines = text_table(data, width, bits)
+    if heading:
+        _refuse_shuffled_columns(heading, width)
     rows = [_values(line, bits) for line in lines]
     if len(rows) == width and all(len(row) == 1 for row in rows):
         rows = [[row[0] for row in rows]]
@@ -53,7 +78,7 @@ def _decoded(data: bytes) -> str:
         text = data.decode("utf-8", "replace")
     if re.search(r"[\x00-\x08]", text):
         raise InputError("it is not text, .npy, .npz or .mat; save the numbers as one of those")
-    return text.translate(_MARKS).translate(_UNSEEN)
+    return _SPACED_SUM.sub(r"\1", text.translate(_MARKS).translate(_UNSEEN))
 
 
 def _cells(text: str, bits: bool) -> list[str]:
@@ -76,21 +101,11 @@ def _cells(text: str, bits: bool) -> list[str]:
     return [_WORDS.get(cell.lower(), cell) for cell in cells] if bits else cells
 
 
-def _without_headings(lines: list[_Line], width: int, bits: bool) -> list[_Line]:
-    """Drop titles and column names, and a column of row numbers under an empty heading."""
-    start = 0
-    while start < len(lines) and _is_heading(lines[start].cells, width, bits):
-        start += 1
-    body = lines[start:]
-    heading = lines[start - 1].cells if start else ["none"]
-    if start:
-        _refuse_shuffled_columns(lines[start - 1], width)
-    if not heading[0] and _counts_up([line.cells[0] for line in body]):
-        return [_Line(line.number, line.cells[1:]) for line in body]
-    if not any(line.cells[0] for line in body):  # a table that starts further right in its sheet
-        margin = min((next(i for i, c in enumerate(line.cells) if c) for line in body), default=0)
-        return [_Line(line.number, line.cells[margin:]) for line in body]
-    return body
+def _margin(heading: Line | None, body: list[Line]) -> int:
+    """Columns left of the data: row numbers under an empty heading, or a sheet's unused ones."""
+    if heading and not heading.cells[0] and _counts_up([line.cells[0] for line in body]):
+        return 1
+    return min(next(index for index, cell in enumerate(line.cells) if cell) for line in body)
 
 
 def _is_heading(cells: list[str], width: int, bits: bool) -> bool:
@@ -111,14 +126,14 @@ def _counts_up(cells: list[str]) -> bool:
     return any(all(cell == str(n) for n, cell in enumerate(cells, first)) for first in (0, 1))
 
 
-def _refuse_shuffled_columns(heading: _Line, width: int) -> None:
+def _refuse_shuffled_columns(heading: Line, width: int) -> None:
     """Columns are read by place, and a sort by name gives llr1, llr10, llr11, …"""
     numbers = [int(m[1]) for cell in heading.cells if (m := re.fullmatch(r"\D*(\d+)\D*", cell))]
     if len(numbers) == width and numbers != sorted(numbers):
         raise InputError(f"the numbered columns of line {heading.number} are out of order")
 
 
-def _refuse_mixed_decimal_marks(lines: list[_Line]) -> None:
+def _refuse_mixed_decimal_marks(lines: list[Line]) -> None:
     """1,234 beside 0.5 has a thousands mark, and 1.234 beside 0,5 has one too."""
     first = {}
     for mark in ".,":
@@ -129,24 +144,40 @@ def _refuse_mixed_decimal_marks(lines: list[_Line]) -> None:
         raise InputError(f"it mixes decimal points and commas ({places}); use only one of them")
 
 
-def _values(line: _Line, bits: bool) -> list[float]:
+def _values(line: Line, bits: bool) -> list[float]:
     values: list[float] = []
     for column, cell in enumerate(line.cells, 1):
         if bits and _BIT_STRING.fullmatch(cell):
             values += [int(digit) for digit in cell if digit in "01"]
             continue
-        value = float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else math.nan
-        if not (value in (0, 1) if bits else math.isfinite(value)):
+        value = _parsed(cell)
+        if not (value in (0, 1) if bits else cmath.isfinite(value) and not value.imag):
             raise InputError(f"line {line.number}, {_fault(column, cell, bits)}")
-        values.append(value)
+        values.append(value.real)
     return values
+
+
+def complex_cell(line: Line, index: int) -> complex:
+    cell = line.cells[index]
+    if not cmath.isfinite(value := _parsed(cell)):
+        raise InputError(f"line {line.number}, {_fault(index + 1, cell, bits=False)}")
+    return value
+
+
+def _parsed(cell: str) -> complex:
+    """NaN for what is not a number."""
+    if not _NUMBER.fullmatch(cell):
+        return cmath.nan
+    text = cell.strip("()").replace(",", ".").replace("+-", "-").replace("*", "")
+    return complex(text[:-1] + "j" if text[-1] in "iI" else text)
 
 
 def _fault(column: int, cell: str, bits: bool) -> str:
     if not cell:
         return f"column {column} is empty"
     if not bits:
-        return f"column {column} is {cell!r:.40}, not a finite number"
+        kind = "real" if cmath.isfinite(_parsed(cell)) else "finite"
+        return f"column {column} is {cell!r:.40}, not a {kind} number"
     if re.fullmatch(r"\d[.,]\d+E\+\d+", cell):
         return f"column {column} is {cell}: a spreadsheet rounded the bits; format them as text"
     if len(cell) > 8 and (stray := re.search("[^01_ ]", cell)):

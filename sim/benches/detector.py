@@ -12,10 +12,12 @@ class DetectorBench(FixedBench):
         # Each vector's priors have their own strength, from none to saturated.
         high = self.design.formats.prior.high
         strength = random.choice([0, high / 8, high / 2, 2 * high], (*codes.n0.shape, 1))
-        self.prior = np.clip(strength * random.normal(size=codes.mask.shape), -high, high).astype(
-            np.int16
-        )
+        prior = np.clip(strength * random.normal(size=codes.mask.shape), -high, high)
         self.triangle = self.model.detector.prepare(codes.h, codes.y, codes.n0)
+        self.use_priors(prior.astype(np.int16))
+
+    def use_priors(self, prior: np.ndarray) -> None:
+        self.prior = prior
         self.inputs = triangle_fields(self.triangle) | {"prior": self.prior}
         self.expected = {"llr": self.model.detector.detect(self.triangle, self.prior)}
 

@@ -134,7 +134,7 @@ def test_detect_gives_natural_units_in_every_model(cli):
     [
         ({"n0": -1}, "n0 is -1: a noise variance cannot be negative"),
         ({"n0": [1, np.nan, 1]}, "n0[1] is nan"),
-        ({"H": np.ones((3, 4, 4))}, "H has the shape (3, 4, 4), but this design takes (n, 2, 2)"),
+        ({"H": np.ones((3, 4, 4))}, "H has the shape (3, 4, 4), but this design takes (3, 2, 2)"),
         ({"prior": np.ones((3, 8))}, "prior has the shape (3, 8)"),
     ],
 )

@@ -9,7 +9,7 @@ import pytest
 from scipy.io import savemat
 
 from mimorx import InputError
-from mimorx.readers import read_arrays, read_rows
+from mimorx.readers import read_rows
 
 LLR = [[0.5, -1.25, 3.0, -4.0], [2.0, 0.0, -0.125, 10.0]]
 BITS = [[0, 1, 1, 0, 1, 0], [0, 0, 0, 1, 1, 1]]
@@ -136,16 +136,3 @@ def test_damaged_and_foreign_files_are_refused(saved, tmp_path):
         read_rows(saved(np.savez, a=LLR, b=LLR), 4)
     with pytest.raises(InputError, match="absent: cannot read"):
         read_rows(tmp_path / "absent", 4)
-
-
-def test_named_arrays(saved):
-    def read(**arrays):
-        return read_arrays(saved(np.savez, **arrays), ["H", "n0"], ["prior"])
-
-    assert read(h=1, N0=2, bits=3) == {"H": 1, "n0": 2}
-    with pytest.raises(InputError, match=r"no array n0 .* noise"):
-        read(H=1, noise=2)
-    with pytest.raises(InputError, match="priors: name it prior"):
-        read(H=1, n0=2, priors=3)
-    with pytest.raises(InputError, match="neither"):
-        read_arrays(saved("1,2"), ["H"])

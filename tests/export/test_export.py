@@ -17,8 +17,8 @@ QUICK = ["--ebn0", "2,8", "--frames", "64"]
 def test_verilog_comes_with_the_design_that_gives_it_again(cli, tmp_path):
     arguments = ["verilog", "tiny", "--block", "turbo", "--set", "code.block=48", "--json", "-o"]
     result = cli(*arguments, tmp_path / "new" / "rtl").json
-    [text] = [Path(file).read_text() for file in result["files"]]
-    assert re.search(rf"^module {result['top']}\b", text, re.M)
+    text, shell = (Path(file).read_text() for file in result["files"])
+    assert re.search(rf"^module {result['top']}\b", shell, re.M)
     assert text == hw.verilog_text(load_design(result["design_file"]), "turbo")
     assert load_design(result["design_file"]).code.block == 48
 

@@ -1,6 +1,7 @@
 """Each block's emitted Verilog against the bit-true model, and the simulators themselves."""
 
 import re
+import shlex
 
 import pytest
 
@@ -86,7 +87,9 @@ def test_a_wrong_llr_fails_sim_although_the_decoder_hides_it(monkeypatch, cli):
     with_fault(monkeypatch, r"(\n\s+square\S* +<= )([^;]+);", r"\1(\2) >> 1;")
     outcome = cli("sim", "tiny", "--simulator", "icarus", "--frames", 1, "--ebn0", 6)
     assert outcome.code == 1
-    assert "frame 0, pass 1, beat" in " ".join(outcome.err.split())
+    first, replay = outcome.err.splitlines()[-2:]
+    assert re.search(r"frame 0, pass 1, beat \d+: llr\[\d\] is -?\d+, the model has -?\d+", first)
+    assert first in cli(*shlex.split(replay.partition("mimorx ")[2])).err
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,52 @@
+"""`mimorx receive`."""
+
+from typing import Annotated
+
+import typer
+
+from mimorx.cli import common, data_options
+from mimorx.design.inputs import checked_earlier, checked_frames
+from mimorx.errors import InputError
+from mimorx.readers import about
+
+
+def command(
+    arguments: data_options.DesignAndFile,
+    model: data_options.ModelOption = "fixed",
+    n0: data_options.N0Option = None,
+    keep_combined: Annotated[
+        bool,
+        typer.Option("--keep-combined", help="Also write the LLRs that a retransmission needs."),
+    ] = False,
+    flip_llr: data_options.FlipOption = False,
+    keep_scale: data_options.KeepScaleOption = False,
+    output: data_options.ResultOption = None,
+    vectors: data_options.VectorsOption = None,
+    settings: common.SetOption = None,
+    as_json: common.JsonOption = False,
+) -> None:
+    """Decode whole frames from H, y, n0, and any mask and earlier LLRs."""
+    from mimorx.blocks import receive
+    from mimorx.export import write_vectors
+
+    design, file = data_options.design_and_file(arguments, settings, output)
+    if keep_combined and not (output and output.suffix.lower() in (".npz", ".mat")):
+        raise InputError("--keep-combined needs -o with an .npz or .mat file")
+    given = data_options.read_channel(design, file, ("mask", "earlier"), model, n0, keep_scale)
+    data, sign = data_options.in_frames(design, file, given), -1.0 if flip_llr else 1.0
+    with about(file):
+        checked_frames(design, data["h"], data["y"], data["n0"], data.get("mask"))
+        if (earlier := checked_earlier(design, data.get("earlier"), len(data["y"]))) is not None:
+            data["earlier"] = sign * earlier
+    result = receive(design, model=model, keep_combined=keep_combined, **data)
+    if design.code.crc != "none" and not result.ok.any():
+        link = design.link
+        scrambler = "the file's mask" if "mask" in data else f"link.scrambling = {link.scrambling}"
+        taken = f"link.interleaver = {link.interleaver} and {scrambler}".lower()
+        common.note(f"{file}: no frame passed its CRC; check that it was sent with {taken}")
+    if vectors:
+        write_vectors(design, vectors, "receiver", keep_combined=keep_combined, **data)
+    arrays = {"bits": result.bits, "ok": result.ok, "passes": result.passes}
+    if result.combined is not None:
+        arrays["combined"] = sign * result.combined
+    data_options.give_blocks(design, arrays, output, as_json)

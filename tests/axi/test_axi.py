@@ -1,0 +1,90 @@
+# amaranth: UnusedElaboratable=no
+"""Every exported block, as Verilog with AXI ports, in the surroundings of scenarios.py."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from cocotb_tools.runner import get_results, get_runner
+
+from mimorx import fixedpoint, golden, hw, load_design
+from mimorx.export.datasheet import latencies
+from mimorx.hw.axi.registers import REGISTERS, identity
+from mimorx.hw.axi.shell import AxiShell
+from mimorx.sim import simulators
+from mimorx.sim.axi_vectors import input_packets, output_packets
+from mimorx.sim.benches import fixed_bench
+from mimorx.sim.model import decoder_bench, receiver_bench
+from mimorx.sim.stimulus import noisy_frames
+
+FIXED = load_design("tiny", {"hardware.cycles_per_vector": 4, "code.window": 8})
+FLEXIBLE = FIXED.replace({"flexible.block": 64, "flexible.vectors": 40})
+CORES = {block: (FIXED, block) for block in hw.BLOCKS}
+CORES |= {f"flexible-{block}": (FLEXIBLE, block) for block in ("turbo", "receiver")}
+SCENARIOS = 8
+
+
+def beats(packet):
+    return [[int.from_bytes(row, "little") for row in rows] for rows in zip(*packet, strict=True)]
+
+
+def frames(shell, bench):
+    pairs = zip(input_packets(shell, bench), output_packets(shell, bench), strict=True)
+    return [{"in": beats(sent), "out": beats(due)} for sent, due in pairs]
+
+
+def loud_frame(shell, design, block):
+    """Codes at the ends of their format go in as the ends of their lane, to the same effect."""
+    sent = golden.make_frames(design, 10, 1)
+    data = (3 * sent.h, 6 * sent.y, sent.n0, sent.mask)
+    if block == "turbo":
+        high = design.formats.llr.high
+        llr = np.random.default_rng(0).integers(-2 * high, 2 * high, (1, design.code.coded_bits))
+        bench = decoder_bench(design, llr.clip(-high, high))
+    elif block == "receiver":
+        bench = receiver_bench(design, *data)
+    else:
+        bench = fixed_bench(design, block, fixedpoint.Receiver(design).quantize(*data))
+    saturated = np.zeros(bench.input_lengths[0], bool)
+    for lane in shell.packing.input_data.lanes:
+        if lane.signed and lane.bits < 8 * lane.size:
+            codes, end = bench.inputs[lane.name].astype(int), 1 << 8 * lane.size - 1
+            ends = [codes == lane.format.high, codes == lane.format.low]
+            bench.inputs[lane.name] = np.select(ends, [end - 1, -end], codes)
+            saturated |= (ends[0] | ends[1]).reshape(len(saturated), -1).any(axis=1)
+    assert saturated.any()
+    return frames(shell, bench)[0] | {"saturations": int(saturated.sum())}
+
+
+def illegal_frames(shell, frame):
+    """A block of 41, which LTE does not have."""
+    lanes = [lane for lane in shell.packing.control.lanes if lane.name == "block"]
+    return [[[data, user | 1 << 8 * lane.offset] for data, user in frame] for lane in lanes]
+
+
+@pytest.mark.parametrize(("design", "block"), CORES.values(), ids=CORES)
+def test_a_core_survives_its_surroundings(design, block, tmp_path, monkeypatch):
+    shell = AxiShell(design, block, "own")
+    pair = frames(shell, noisy_frames(design, block, [20, -8], seed=0).bench)
+    plan = {
+        "frames": pair,
+        "loud": loud_frame(shell, design, block),
+        "illegal": illegal_frames(shell, pair[0]["in"]),
+        "decodes": shell.decodes,
+        "delays": {"loading": 12, "working": 150 if shell.decodes else 2, "stalled": 300},
+        "latencies": list(latencies(shell).values()),
+        "identity": identity(shell.design),
+        "registers": {name: register.address for name, register in REGISTERS.items()},
+    }
+    (tmp_path / "plan.json").write_text(json.dumps(plan))
+    (tmp_path / "core.v").write_text(hw.verilog_text(design, block, "own") + shell.verilog_text())
+    monkeypatch.setenv("PATH", simulators.search_path("icarus"))
+    monkeypatch.setenv("PYTHONWARNINGS", "ignore::DeprecationWarning")  # cocotbext-axi's
+    monkeypatch.syspath_prepend(Path(__file__).parent)
+    runner, top = get_runner("icarus"), {"hdl_toplevel": shell.name, "build_dir": tmp_path}
+    runner.build(sources=[tmp_path / "core.v"], timescale=("1ns", "1ps"), **top)
+    results = runner.test(
+        "scenarios", extra_env={"MIMORX_PLAN": str(tmp_path / "plan.json")}, **top
+    )
+    assert get_results(results) == (SCENARIOS, 0)

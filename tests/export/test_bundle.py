@@ -1,0 +1,142 @@
+"""The folder of `mimorx verilog`, used as an engineer without Python would use it."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from mimorx import golden, hw, load_design
+from mimorx.blocks import encode
+from mimorx.export import write_verilog
+from mimorx.sim import simulators
+
+TINY = load_design("tiny")
+
+
+def run(folder, *command):
+    environment = os.environ | {"PATH": simulators.search_path("verilator")}
+    return subprocess.run(
+        command,
+        cwd=folder,
+        env=environment,
+        text=True,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+    )
+
+
+def passes(folder, *command):
+    done = run(folder, *command)
+    assert done.returncode == 0, done.stdout[-2000:]
+    return done.stdout
+
+
+def contents(folder):
+    return {p.relative_to(folder): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
+
+
+@pytest.fixture
+def turbo(tmp_path):
+    write_verilog(TINY, tmp_path / "turbo", "turbo")
+    return tmp_path / "turbo"
+
+
+@pytest.mark.parametrize("simulator", ["icarus", "verilator"])
+def test_the_testbench_passes_and_one_wrong_bit_fails_it(turbo, simulator):
+    assert "PASS: 3 frames" in passes(turbo, "make", simulator)
+    path = turbo / "vectors" / "expected.hex"
+    lines = path.read_text().split()
+    wrong = f"{int(lines[7], 16) ^ 1:0{len(lines[7])}x}"
+    for changed, message in [
+        ([*lines[:7], wrong, *lines[8:]], "frame 1, beat 2"),
+        (lines[:-1], "more beats"),
+        (lines + lines[:1], "nothing moved"),
+    ]:
+        path.write_text("\n".join(changed))
+        done = run(turbo, "make", simulator)
+        assert done.returncode and message in done.stdout and "PASS" not in done.stdout
+
+
+CASES = {block: ({}, block) for block in hw.BLOCKS if block != "turbo"} | {
+    "flexible": ({"flexible.block": 64}, "receiver"),
+    "deadline": ({"schedule.deadline": True, "hardware.frames_in_flight": 4}, "receiver"),
+    "shared-qr": ({"channel.coherence": 4, "hardware.vectors_per_matrix": 4}, "qrd"),
+}
+
+
+@pytest.mark.parametrize(("settings", "block"), CASES.values(), ids=CASES)
+def test_every_block_passes_lint_and_its_testbench_and_its_header_compiles(
+    tmp_path, settings, block
+):
+    written = write_verilog(TINY.replace(settings), tmp_path, block)
+    assert "PASS" in passes(tmp_path, "make", "lint", "icarus")
+    passes(
+        tmp_path, "g++", "-xc", "-std=c99", "-Wall", "-Werror", "-fsyntax-only", f"{written.core}.h"
+    )
+    datasheet = written.datasheet.read_text(encoding="utf-8")
+    header = re.search(rf"module {written.top}\((.*?)\);", written.files[1].read_text(), re.S)[1]
+    assert set(re.findall(r"^    \.(\w+)\(", datasheet, re.M)) == set(re.findall(r"\w+", header))
+
+
+def test_fusesoc_simulates_and_lints_it(turbo):
+    command = ["fusesoc", "--cores-root", ".", "run", "--target"]
+    assert "PASS: 3 frames" in passes(turbo, *command, "sim", "mimorx_turbo")
+    passes(turbo, *command, "lint", "mimorx_turbo")
+
+
+def test_the_same_design_gives_the_same_bytes_wherever_and_however_named(turbo, tmp_path, checkout):
+    source = shutil.copy(turbo / "mimorx_turbo.toml", tmp_path / "$(boom) `x`.toml")
+    passes(
+        tmp_path, sys.executable, "-m", "mimorx", "verilog", source, "--block=turbo", "-o", "a b"
+    )
+    files = contents(tmp_path / "a b")
+    assert files == contents(turbo)
+    for place in (tmp_path, checkout, sys.prefix):
+        assert not any(str(place).encode() in text for text in files.values())
+
+
+def test_two_prefixes_live_in_one_design(tmp_path):
+    cores = [
+        write_verilog(
+            TINY.replace({"code.block": block}), tmp_path / prefix, "turbo", prefix=prefix
+        )
+        for prefix, block in (("up", 40), ("down", 48))
+    ]
+    assert [core.top for core in cores] == ["up_turbo_axi", "down_turbo_axi"]
+    passes(tmp_path, "iverilog", "-o", "both", *(file for core in cores for file in core.files))
+
+
+@pytest.mark.parametrize("option", ["--prefix=1st", "--prefix=a;b", "--prefix=", "--clock=nan"])
+def test_a_bad_option_writes_nothing(cli, tmp_path, option):
+    outcome = cli("verilog", "tiny", "--block=demapper", option, "-o", tmp_path)
+    assert outcome.code == 2 and "not allowed" in outcome.err
+    assert contents(tmp_path) == {}
+
+
+def test_another_makefile_is_left_alone(cli, tmp_path):
+    (tmp_path / "Makefile").write_text("mine")
+    outcome = cli("verilog", "tiny", "--block=demapper", "-o", tmp_path)
+    assert outcome.code == 2 and "folder of its own" in outcome.err
+    assert contents(tmp_path) == {Path("Makefile"): b"mine"}
+
+
+@pytest.mark.parametrize(
+    ("command", "block"), [("decode", "turbo"), ("detect", "detector"), ("receive", "receiver")]
+)
+def test_your_own_data_runs_through_the_testbench(cli, tmp_path, command, block):
+    sent = golden.make_frames(TINY, 9, 2)
+    arrays = {"H": sent.h, "y": sent.y, "n0": sent.n0}
+    if command == "decode":
+        arrays = {"llr": 2 - 4.0 * encode(TINY, sent.bits)}
+    np.savez(tmp_path / "mine.npz", **arrays)
+    write_verilog(TINY, tmp_path, block)
+    assert cli(command, "tiny", tmp_path / "mine.npz", "--vectors", tmp_path / "my data").code == 0
+    assert "PASS: 2 frames" in passes(tmp_path, "make", "icarus", "VECTORS=my data")
+    if command != "detect":
+        lines = (tmp_path / "my data" / "expected.hex").read_text().split()
+        assert bytes(int(line[-2:], 16) for line in lines) == np.packbits(sent.bits).tobytes()
