@@ -5,7 +5,7 @@ OUTPUT ?= build/run
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(CURDIR)/.tools/bin:$(PATH)
 
-.PHONY: run test budgets lint figures setup simulators clean
+.PHONY: run test budgets soak lint figures setup simulators clean
 
 run: setup
 	"$(BIN)/mimorx" run "$(DESIGN)" -o "$(OUTPUT)"
@@ -15,6 +15,9 @@ test: setup
 
 budgets: setup
 	"$(BIN)/pytest" -n auto --maxprocesses 4 --dist worksteal -m budget $(PYTEST_ARGS)
+
+soak: setup
+	"$(BIN)/python" -m soak
 
 lint: .venv/.installed
 	"$(BIN)/ruff" format --check .

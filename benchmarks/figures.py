@@ -24,6 +24,7 @@ PAGE = Path(__file__).parent.parent / "docs" / "figures.md"
 SEED = 2026  # never used for tuning
 CLOCK_MHZ = 75
 CARRIER_VECTORS_A_SECOND = 7.2e6
+LOSS_FRAMES = {"lte-4x4": 30_000, "lte-2x2": 30_000, "lte-4x4-64qam": 6_000}
 _RULE = "|---|---|---|---|\n"
 DEFAULT = load_design("lte-4x4")
 
@@ -42,10 +43,10 @@ def counted(point: Point) -> str:
 def loss() -> Rows:
     for point in sweep(DEFAULT, 1.2, frames=20_000).points:
         yield f"FER at 1.2 dB, {point.model}", f"{point.fer:.4f}", counted(point)
-    for name in ("lte-4x4", "lte-2x2", "lte-4x4-64qam"):
+    for name, most in LOSS_FRAMES.items():
         design = load_design(name)
-        middle = required_ebn0(design, 2000, SEED)
-        result = sweep(design, [middle - 0.12, middle, middle + 0.12], frames=30_000, errors=300)
+        middle = required_ebn0(design, most // 15, SEED)
+        result = sweep(design, [middle - 0.12, middle, middle + 0.12], frames=most, errors=300)
         gap, frames = result.loss, ", ".join(f"{p.frames:,}" for p in result.curve("fixed"))
         yield (
             f"`{name}`: fixed behind float at FER 0.01, near {middle:.1f} dB",
@@ -163,6 +164,31 @@ def routed(name: str, board: str, clock_mhz: float) -> Rows:
     )
 
 
+def flexibility() -> Rows:
+    """The default's own formats and maxima, so that only the control word differs."""
+    fixed = DEFAULT.replace({"link.interleaver": "none"})
+    for title, design in (
+        ("fixed", fixed),
+        ("flexible", fixed.replace({"flexible.enabled": True})),
+    ):
+        a = boards.synthesise(design, "turbo", "ecp5")
+        run = simulated(design, block="turbo", frames=13, ebn0_db=5)
+        yield (
+            f"Decoder for a block of 2048, {title}",
+            f"{a.luts:,} LUTs, {a.ffs:,} flip-flops, {a.brams} RAMs; "
+            f"{run.cycles_per_frame:,.0f} cycles a frame",
+            f"ECP5, after synthesis; 13 frames at 5 dB; {', '.join(a.tools)}",
+        )
+    design = fixed.replace({"flexible.enabled": True})
+    a, run = boards.synthesise(design, "receiver", "ecp5"), simulated(design, frames=41, ebn0_db=5)
+    yield (
+        "`lte-4x4` with `flexible.enabled`",
+        f"{a.luts:,} LUTs, {a.ffs:,} flip-flops, {a.dsps} multipliers, {a.brams} RAMs; "
+        f"{run.cycles_per_frame:,.0f} cycles a frame",
+        "ECP5, after synthesis, not routed; 41 frames at 5 dB",
+    )
+
+
 def netlist() -> Rows:
     check = boards.check_netlist(DEFAULT, frames=1, seed=SEED)
     yield (
@@ -183,6 +209,7 @@ GROUPS: dict[str, Callable[[], Rows]] = {
     "board-4x4": lambda: routed("lte-4x4", "ulx3s-85f", CLOCK_MHZ),
     "board-2x2": lambda: routed("lte-2x2", "ulx3s-45f", 50),
     "netlist": netlist,
+    "flexibility": flexibility,
 }
 
 

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cstdint>
 #include <cstdio>
+#include <cstdlib>
 #include <cstring>
 #include <random>
 #include <string>
@@ -81,5 +82,8 @@ int main(int, char** argv) {
         if (taken) top.i_valid = 0;
     }
     top.final();
+#if VM_COVERAGE
+    if (const char* path = getenv("MIMORX_COVERAGE")) top.contextp()->coveragep()->write(path);
+#endif
     return 0;
 }

@@ -33,9 +33,20 @@ _TIMESCALE = ("1ns", "1ps")
 
 
 class Runner:
-    """One block of a design on one simulator."""
+    """One block of a design on one simulator.
 
-    def __init__(self, design: Design, block: str, simulator: str, waves: bool = False) -> None:
+    With `coverage`, the compiled harness writes its counts to the file that MIMORX_COVERAGE names.
+    """
+
+    def __init__(
+        self,
+        design: Design,
+        block: str,
+        simulator: str,
+        waves: bool = False,
+        coverage: bool = False,
+    ) -> None:
+        self._flags = _VERILATOR_FLAGS + ["--coverage-line", "--coverage-toggle"] * coverage
         self.design, self.block, self.simulator, self.waves = design, block, simulator, waves
         self.component = hw.build_block(design, block)
         self.ports = {
@@ -54,7 +65,7 @@ class Runner:
     def _build(self) -> Path:
         text = hw.verilog_text(self.design, self.block)
         tool = repr((simulators.locate(self.simulator), cocotb, cocotb.__version__, self.waves))
-        key = digest(text, tool, _HARNESS.read_bytes(), Path(__file__).read_bytes())
+        key = digest(text, tool, *self._flags, _HARNESS.read_bytes(), Path(__file__).read_bytes())
         built = cache_folder("simulators", f"{self.simulator}-{key}")
         if not built.exists():
             built.parent.mkdir(parents=True, exist_ok=True)
@@ -77,19 +88,9 @@ class Runner:
             for name, port in self.ports.items()
         )
         (folder / "ports.h").write_text("\n".join(pins) + "\n")
-        command = [
-            "verilator",
-            "--cc",
-            "--exe",
-            "--build",
-            "-j",
-            "0",
-            "--prefix",
-            "Vtop",
-            "--Mdir",
-            ".",
-        ]
-        command += [*_VERILATOR_FLAGS, "-CFLAGS", "-std=c++17", "-MAKEFLAGS", _make_flags(folder)]
+        command = ["verilator", "--cc", "--exe", "--build", "-j", "0", *self._flags]
+        command += ["--prefix", "Vtop", "--Mdir", "."]
+        command += ["-CFLAGS", "-std=c++17", "-MAKEFLAGS", _make_flags(folder)]
         with self._environment():
             done = subprocess.run(
                 [*command, "top.v", _HARNESS.name], cwd=folder, capture_output=True, text=True

@@ -8,7 +8,7 @@ from amaranth.lib import stream
 from mimorx.design import Design
 from mimorx.design.turbo import Turbo
 from mimorx.hw.parts.registers import delay_flag
-from mimorx.hw.turbo.sizes import Sizes
+from mimorx.hw.turbo.sizes import LOOKUP_CYCLES, Sizes
 
 #: Cycles from issuing a step to the backward recursion taking it.
 BACKWARD_STAGE = 5
@@ -21,14 +21,18 @@ TAIL_TIME = 8
 CHECK_CYCLES = 3
 
 
-def _lead_in(code: Turbo) -> int:
-    """Idle cycles before the first step, where a lone window must wait for the tail."""
-    return max(0, TAIL_TIME + 2 - BACKWARD_STAGE - (code.windows - 1) * code.window_steps)
+def _lead_in(sizes: Sizes) -> int:
+    """Idle cycles before the first step.
+
+    A lone window must wait for the tail, and a flexible core for its frame's format and sizes.
+    """
+    tail = sizes.most(lambda c: TAIL_TIME + 2 - BACKWARD_STAGE - (c.windows - 1) * c.window_steps)
+    return max(tail, 2 + LOOKUP_CYCLES if len(sizes.codes) > 1 else 0)
 
 
 def _forward_time(sizes: Sizes) -> int:
     """A flexible core gives every size the longest lead and window, which changes no bit."""
-    return sizes.most(_lead_in) + BACKWARD_STAGE + sizes.most(lambda code: code.window_steps)
+    return _lead_in(sizes) + BACKWARD_STAGE + sizes.most(lambda code: code.window_steps)
 
 
 def iteration_cycles(design: Design, code: Turbo) -> int:
@@ -111,7 +115,7 @@ class Sequencer:
     def _backward(self) -> None:
         """Issue each window's steps last to first; a short window starts with idle ones."""
         m, steps = self._m, self.window_steps
-        self.restart = self.at(self.sizes.most(_lead_in) - 1)
+        self.restart = self.at(_lead_in(self.sizes) - 1)
         self.issuing = Signal()
         self.window = Signal(range(self.windows))
         self.place = Signal(range(steps))  # in the window

@@ -1,4 +1,4 @@
-"""cocotb tests of a core's AXI ports, through cocotbext-axi. test_axi.py gives them their frames."""
+"""cocotb tests of a core's AXI ports, through cocotbext-axi. test_axi.py makes their frames."""
 
 import itertools
 import json

@@ -33,9 +33,12 @@ def checked(runner, bench, **options):
 
 
 def test_random_formats_equal_the_model(cli):
+    """With windows this short, no frame waits for its tail while its sizes are looked up."""
     keys = [f"--set={name}={value}" for name, value in SMALL.given if name.startswith("flexible")]
     options = ["--mixed", "--frames=6", "--stall=0.2", "--simulator=icarus", "--block=turbo"]
-    assert cli("sim", "tiny", *keys, *options, "--json").json["mismatches"] == 0
+    assert (
+        cli("sim", "tiny", "--set=code.window=8", *keys, *options, "--json").json["mismatches"] == 0
+    )
 
 
 @pytest.mark.budget

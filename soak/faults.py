@@ -1,0 +1,60 @@
+"""Planting one fault at a time in the emitted Verilog, to see whether the benches notice."""
+
+import random
+import re
+from concurrent.futures import ProcessPoolExecutor
+from unittest import mock
+
+from mimorx import CheckFailed, hw
+from mimorx.sim import simulate
+from mimorx.sim.runners import Runner
+from soak.subjects import SUBJECTS, agrees, benches
+
+FAULTS_A_SUBJECT = 16
+_SWAPS = {"+": "-", "-": "+", "&": "|", "|": "&", "^": "|", "==": "!=", "<": ">", ">": "<"}
+_OPERATION = re.compile(r"^  assign (\S+) += \S+ +(==|[-+&|^<>]) [^?\n]*;$", re.MULTILINE)
+
+
+def _places(verilog: str) -> list[re.Match[str]]:
+    """Operations at random, from each module in turn, so that control gets its share."""
+    draw, by_module = random.Random(0), []
+    for module in re.finditer(r"^module .*?^endmodule", verilog, re.MULTILINE | re.DOTALL):
+        found = list(_OPERATION.finditer(verilog, *module.span()))
+        by_module.append(draw.sample(found, len(found)))
+    draw.shuffle(by_module)
+    rounds = range(FAULTS_A_SUBJECT)
+    return [own[n] for n in rounds for own in by_module if n < len(own)][:FAULTS_A_SUBJECT]
+
+
+def _is_caught(subject: str, verilog: str) -> bool:
+    design = SUBJECTS[subject]
+    with mock.patch.object(hw, "verilog_text", return_value=verilog):
+        try:
+            # Icarus builds at once, and most faults show in the first frame.
+            if simulate(design, simulator="icarus", frames=1, ebn0_db=0, stall=0.3).mismatches:
+                return True
+            runner = Runner(design.core, "receiver", "compiled")
+            return not all(agrees(runner, bench) for bench in benches(design))
+        except CheckFailed:
+            return True
+
+
+def inject() -> bool:
+    missed = 0
+    for subject, design in SUBJECTS.items():
+        sound = hw.verilog_text(design)
+        places = _places(sound)
+        faulty = [sound[: p.start(2)] + _SWAPS[p[2]] + sound[p.end(2) :] for p in places]
+        with ProcessPoolExecutor() as pool:
+            control, *caught = pool.map(_is_caught, [subject] * (1 + len(faulty)), [sound, *faulty])
+        if control:
+            raise CheckFailed(f"the {subject} receiver fails with no fault planted")
+        for place in (place for place, hit in zip(places, caught, strict=True) if not hit):
+            missed += 1
+            module = re.findall(r"^module (\w+)", sound[: place.start()], re.MULTILINE)[-1]
+            print(
+                f"Missed in the {subject} {module}: {_SWAPS[place[2]]} in{place[0][8:]}", flush=True
+            )
+    total = FAULTS_A_SUBJECT * len(SUBJECTS)
+    print(f"Faults: the benches catch {total - missed} of {total}")
+    return not missed

@@ -1,0 +1,59 @@
+"""Many designs, and many frames, against the bit-true model."""
+
+import json
+from concurrent.futures import ProcessPoolExecutor
+
+from mimorx import MimorxError, load_design
+from mimorx.cli.sim import replay_command
+from mimorx.sim import simulate
+from mimorx.sim.random_designs import random_design
+
+DESIGNS = 204
+BATCHES, BATCH_FRAMES = 40, 250
+_DESIGN_EBN0_DB = (-2, 15)
+_DEFAULT_EBN0_DB = (0.75, 5, 3, 5, 2, 5, 4, 5, 1.25, 5)
+
+
+def _failure(seed: int) -> str | None:
+    design, block = random_design(seed)
+    options = {"block": block, "simulator": "icarus", "frames": 2, "stall": 0.2, "seed": seed}
+    mixed = bool(design.flexible)
+    try:
+        fault = simulate(design, ebn0_db=_DESIGN_EBN0_DB, mixed=mixed, **options).first_mismatch
+    except MimorxError as error:
+        fault = str(error)
+    if fault is None:
+        return None
+    flags = {f"--{name}": value for name, value in options.items()}
+    flags["--ebn0"] = ",".join(map(str, _DESIGN_EBN0_DB))
+    settings = [f"{name}={json.dumps(value)}" for name, value in design.given]
+    return f"design {seed}: {fault}\n  {replay_command(None, settings, flags, mixed)}"
+
+
+def random_designs() -> bool:
+    failures = 0
+    with ProcessPoolExecutor() as pool:
+        for failure in filter(None, pool.map(_failure, range(DESIGNS))):
+            failures += 1
+            print(failure, flush=True)
+    print(f"Random designs: {failures} of {DESIGNS} differ from the model")
+    return not failures
+
+
+def _batch(seed: int) -> tuple[int, int]:
+    options = {"frames": BATCH_FRAMES, "ebn0_db": _DEFAULT_EBN0_DB, "stall": 0.1, "seed": seed}
+    result = simulate(load_design(), simulator="compiled", **options)
+    if result.mismatches:
+        print(f"seed {seed}: {result.first_mismatch}", flush=True)
+    return result.mismatches, result.frame_errors
+
+
+def default_frames() -> bool:
+    first = _batch(0)  # alone, so that the simulator is built once
+    with ProcessPoolExecutor() as pool:
+        mismatches, lost = map(sum, zip(first, *pool.map(_batch, range(1, BATCHES)), strict=True))
+    frames = BATCHES * BATCH_FRAMES
+    print(
+        f"Default frames: {mismatches} of {frames:,} differ from the model; {lost} fail to decode"
+    )
+    return not mismatches
