@@ -11,6 +11,7 @@ from mimorx.boards.fpga import NETLIST, map_to_fpga
 from mimorx.boards.protocol import Store, most_cycles_per_frame
 from mimorx.design import Design
 from mimorx.design.reception import Reception
+from mimorx.design.flexible import require_fixed_format
 from mimorx.errors import CheckFailed, InputError
 from mimorx.fixedpoint.receiver import Inputs
 
@@ -36,6 +37,7 @@ def check_netlist(
     By default the noise is too strong to decode, so that every pass runs and the wrong bits
     depend on every LLR. A decoded frame would hide small faults.
     """
+    require_fixed_format(design, "the netlist check")
     if frames < 1:
         raise InputError(f"cannot check {frames} frames: use 1 or more")
     sent, model = golden.make_frames(design, ebn0_db, frames, seed), fixedpoint.Receiver(design)

@@ -8,6 +8,7 @@ import numpy as np
 from amaranth.lib import data
 
 from mimorx.design import Design
+from mimorx.design.flexible import require_fixed_format
 from mimorx.fixedpoint.receiver import Inputs
 
 VERSION = 1
@@ -73,6 +74,9 @@ class Store:
     """The shape of the board's frame store, which follows from the design."""
 
     design: Design
+
+    def __post_init__(self) -> None:
+        require_fixed_format(self.design, "the board top")
 
     @property
     def fingerprint(self) -> int:

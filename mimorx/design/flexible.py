@@ -77,6 +77,11 @@ def is_enabled(given: Mapping[str, Any]) -> bool:
     return bool(given) and given.get("enabled", True) is True
 
 
+def require_fixed_format(design: Any, user: str) -> None:
+    if design.flexible:
+        refuse("flexible.enabled", True, f"{user} takes a fixed format; set it to false")
+
+
 class Embedding(NamedTuple):
     """How a vector lies in a detector that is built for more streams or a denser modulation.
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from mimorx import InputError, design_text, load_design, presets
 from mimorx.design import parse_settings
 
-KEYS = sorted({*load_design().settings(), "code.coded_bits", "detector.algorithm"})
+KEYS = sorted({*load_design("lte-flexible").settings(), "code.coded_bits", "detector.algorithm"})
 
 
 def test_the_default_is_the_thesiss_link():

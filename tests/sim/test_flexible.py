@@ -141,3 +141,9 @@ def test_each_illegal_control_word_is_flagged_and_the_next_frame_is_unharmed():
 def test_a_format_beyond_the_core_is_refused(settings, message):
     with pytest.raises(InputError, match=message):
         SMALL.for_frame(settings)
+
+
+@pytest.mark.parametrize("command", [["optimize", "-o"], ["build", "--board=ulx3s-85f", "-o"]])
+def test_commands_for_one_format_say_so(cli, command, tmp_path):
+    outcome = cli(*command, tmp_path / "out.toml", "lte-flexible")
+    assert outcome.code == 2 and "takes a fixed format" in outcome.err

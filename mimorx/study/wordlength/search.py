@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from mimorx import fixedpoint
 from mimorx.design import Design
+from mimorx.design.flexible import require_fixed_format
 from mimorx.errors import InputError
 from mimorx.study.wordlength.area import estimate_area
 from mimorx.study.wordlength.descent import Descent
@@ -56,6 +57,7 @@ def optimize_formats(
     `frames` sets the effort: the winner is confirmed on that many, drawn with `seed` + 1, and the
     search chooses its own from half as many, drawn with `seed`.
     """
+    require_fixed_format(design, "the cost model")
     if not math.isfinite(loss_db):
         raise InputError(f"the loss is {loss_db}: use a number of dB, such as 0.1")
     if frames < LEAST_FRAMES:
