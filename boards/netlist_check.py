@@ -10,8 +10,8 @@ from mimorx.boards.ecp5_netlist import Netlist
 from mimorx.boards.fpga import NETLIST, map_to_fpga
 from mimorx.boards.protocol import Store, most_cycles_per_frame
 from mimorx.design import Design
-from mimorx.design.reception import Reception
 from mimorx.design.flexible import require_fixed_format
+from mimorx.design.reception import Reception
 from mimorx.errors import CheckFailed, InputError
 from mimorx.fixedpoint.receiver import Inputs
 

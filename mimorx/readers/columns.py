@@ -67,7 +67,9 @@ class Columns:
         if not found.keys() & set(_COMPLEX):
             return None
         places = {n: [c[key] for key in sorted(c)] for n, c in found.items() if n in self._shapes}
-        for name in {*self._required, *places}:
+        if missing := [name for name in self._required if name not in places]:
+            raise InputError(f"no column is headed {' or '.join(missing)}")
+        for name in places:
             parts = [is_imaginary for _, is_imaginary in sorted(found.get(name, ()))]
             due = self._count(name)
             if parts not in ([False] * due, [False, True] * due * (name in _COMPLEX) or None):

@@ -19,9 +19,9 @@ MAX_TEXT_BYTES = 256 << 20
 _COMMENT = re.compile(r"(?:^|\s)(?:#(?![A-Z/]+[!?/0])|%|//|```).*")  # but not a spreadsheet's #N/A
 _SIZE = r"(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?|inf(?:inity)?|nan)"
 _IMAGINARY = rf"{_SIZE}\*?[ij]"
-_NUMBER = re.compile(
-    rf"\(?[+-]?(?:{_SIZE}(?:(?:\+-?|-)(?:{_IMAGINARY}|[ij]))?|{_IMAGINARY})\)?|[+-][ij]", re.I
-)
+_COMPLEX = rf"[+-]?(?:{_SIZE}(?:\+-?|-)(?:{_IMAGINARY}|[ij])|{_IMAGINARY})|[+-][ij]"
+# NumPy puts a complex number in brackets; round a real one, they are a spreadsheet's minus sign.
+_NUMBER = re.compile(rf"[+-]?{_SIZE}|{_COMPLEX}|\((?:{_COMPLEX})\)", re.I)
 _SPACED_SUM = re.compile(rf"(?<=[\d.]) +([+-]) +(?={_IMAGINARY})", re.I)  # 1 + 2i
 _BIT_STRING = re.compile(r"[01][01_ ]*")
 _MARKS = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " "})

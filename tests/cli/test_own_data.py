@@ -56,6 +56,8 @@ def test_a_vector_in_text(saved, text):
         ("1+2i,0,0,1,1,1", r"6 values, but this design takes 4 of H \+ 2 of y \+ 1 of n0"),
         ("1,0,0,1,1,1,1\n1,0,0,1,1,1", "line 2 has 6 values, not 7"),
         ("1,0,0,1,1,nan,1", "line 1, column 6 is 'nan'"),
+        ("1,0,0,1,1,(0.5),1", r"column 6 is '\(0.5\)'"),
+        ("h1,h2,h3,h4,y1,y2\n1,0,0,1,1,1", "no column is headed n0"),
         ("1,0,0,1,1,1,1+2i", "column 7 is complex"),
         ("1,0,0,1,1,1,-1", "n0 is -1"),
         ("h1,h2,h3,y1,y2,n0\n1,0,0,1,1,1", "3 columns are headed H, but it has 4"),
