@@ -45,7 +45,7 @@ def loss() -> Rows:
         yield f"FER at 1.2 dB, {point.model}", f"{point.fer:.4f}", counted(point)
     for name, most in LOSS_FRAMES.items():
         design = load_design(name)
-        middle = required_ebn0(design, most // 15, SEED)
+        middle = required_ebn0(design, 2000, SEED)
         result = sweep(design, [middle - 0.12, middle, middle + 0.12], frames=most, errors=300)
         gap, frames = result.loss, ", ".join(f"{p.frames:,}" for p in result.curve("fixed"))
         yield (
