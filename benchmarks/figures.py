@@ -1,4 +1,4 @@
-"""Measure the table in docs/figures.md again. All of it takes about an hour and a half of CPU.
+"""Measure the table in docs/figures.md again. All of it takes about two hours of CPU.
 
     python benchmarks/figures.py [GROUP ...]
 
@@ -8,13 +8,13 @@ Only the rows of the named groups are replaced, as each group ends.
 import argparse
 import itertools
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mimorx import CheckFailed, boards, hw, load_design, sim
+from mimorx import CheckFailed, boards, fixedpoint, golden, hw, load_design, sim
 from mimorx.files import write_whole
 from mimorx.sim import simulators
 from mimorx.study import Point, error_rates
@@ -25,6 +25,7 @@ SEED = 2026  # never used for tuning
 CLOCK_MHZ = 75
 CARRIER_VECTORS_A_SECOND = 7.2e6
 LOSS_FRAMES = {"lte-4x4": 30_000, "lte-2x2": 30_000, "lte-4x4-64qam": 6_000}
+_BATCH = 128
 _RULE = "|---|---|---|---|\n"
 DEFAULT = load_design("lte-4x4")
 
@@ -70,11 +71,23 @@ def threshold() -> Rows:
         yield f"Eb/N0 for BER 2e-5, fixed, interleaver `{interleaver}`", figure, points
 
 
+def lost_frames(receiver: Any, ebn0_db: float, indices: Sequence[int]) -> list[int]:
+    lost = []
+    for first in range(0, len(indices), _BATCH):
+        batch = indices[first : first + _BATCH]
+        sent = golden.make_frames(DEFAULT, ebn0_db, batch, SEED)
+        bits = receiver.receive(sent.h, sent.y, sent.n0, sent.mask).bits
+        lost += itertools.compress(batch, (bits != sent.bits).any(axis=1))
+    return lost
+
+
 def floor() -> Rows:
+    """Float runs only where fixed point failed, which bounds its own count from below."""
     for ebn0_db, frames in ((2.5, 10**6), (10, 10**5), (30, 10**5)):
-        points = sweep(DEFAULT, ebn0_db, frames=frames).points
-        errors = ", ".join(f"{p.model} {p.frame_errors}" for p in points)
-        yield f"Frame errors at {ebn0_db} dB", errors, f"{frames:,} common frames"
+        lost = lost_frames(fixedpoint.Receiver(DEFAULT), ebn0_db, range(frames))
+        shared = lost_frames(golden.Receiver(DEFAULT), ebn0_db, lost)
+        figure = f"{len(lost)}" + (f", of which float loses {len(shared)} too" if lost else "")
+        yield f"Frame errors at {ebn0_db} dB, fixed", figure, f"{frames:,} frames"
 
 
 def windows() -> Rows:
