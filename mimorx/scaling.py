@@ -11,8 +11,11 @@ __all__ = ["Scaled", "normalise_channel", "normalise_llrs", "saturation_notices"
 
 #: Mean powers of H's entries that the formats have room for.
 _USUAL_POWER = (1 / 8, 3)
-#: About the median size of a true LLR at which a rate-1/2 code begins to decode.
-_USUAL_LLR = 2.5
+#: A median LLR over the code rate, a little above that at which a code begins to decode:
+#: max-star suffers far more from LLRs that are too small than from ones that are too large.
+_USUAL_LLR = 8
+#: True LLRs of a weak code may mostly saturate, and are best left so.
+_HEADROOM = 4
 _FAR_OFF = 30
 
 
@@ -42,15 +45,16 @@ def normalise_channel(h: ArrayLike, y: ArrayLike, n0: ArrayLike) -> Scaled:
 
 
 def normalise_llrs(design: Design, llr: ArrayLike) -> Scaled:
-    """Soft values, scaled if most of them lie above or below the range of `formats.llr`."""
+    """Soft values, scaled if most of them lie far above or below the range of `formats.llr`."""
     llr, format = np.asarray(llr, float), design.formats.llr
     median = float(np.median(abs(llr[llr != 0]))) if llr.any() else 1.0
-    if min(format.lsb, 1 / 8) <= median <= format.high * format.lsb:
+    largest = format.high * format.lsb
+    if min(format.lsb, 1 / 8) <= median <= _HEADROOM * largest:
         return Scaled((llr,), [])
-    usual = min(_USUAL_LLR, format.high * format.lsb / 2)
+    usual = min(_USUAL_LLR * design.code.block / design.code.coded_bits, 0.75 * largest)
     with np.errstate(over="ignore"):
         llr = np.nan_to_num(llr / median * usual)
-    notice = f"the LLRs have a median size of {median:.4g}: they were scaled to {usual:g}"
+    notice = f"the LLRs have a median size of {median:.4g}: they were scaled to {usual:.2g}"
     return Scaled((llr,), [notice])
 
 

@@ -36,8 +36,9 @@ def load_design(
         raise InputError(
             f"no design file or preset {source}{hint}; presets: {', '.join(presets())}"
         )
+    name = "".join(c if c.isprintable() else "?" for c in path.stem)  # it goes into comment lines
     try:
-        design = resolve(path.stem, _flatten(tomllib.loads(_read(path))))
+        design = resolve(name, _flatten(tomllib.loads(_read(path))))
     except tomllib.TOMLDecodeError as error:
         hint = 'write key = value, with text and fractions in straight quotes, as in rate = "1/2"'
         raise InputError(f"{source} is not valid TOML: {error}; {hint}") from None

@@ -148,6 +148,11 @@ def test_a_bad_file_is_named(tmp_path, content, message):
         load_design(tmp_path / "mine.toml")
 
 
+def test_a_name_stays_on_one_line(tmp_path):
+    (path := tmp_path / "a\nb.toml").touch()
+    assert load_design(path).name == "a?b"
+
+
 def test_a_missing_file_or_a_folder(tmp_path):
     with pytest.raises(InputError, match=r"did you mean lte-2x2\?"):
         load_design("lte2x2")
