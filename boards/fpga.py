@@ -6,8 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mimorx.boards.tools import find_tool, run_yosys
+from mimorx.errors import ToolError
 
 NETLIST = "netlist.json"
+#: Yosys 0.69 stops with this on some designs, unless the wires named like `x[0]` are hidden.
+_NAME_CLASH = "count_id(wire->name) == 0"
 # Wide LUTs save a little delay for a great many LUT4s.
 _SYNTHESIS = {"ecp5": "synth_ecp5 -nowidelut", "xilinx7": "synth_xilinx -flatten -noiopad"}
 
@@ -51,7 +54,13 @@ def map_to_fpga(verilog: str, top: str, family: str) -> tuple[FpgaArea, Path]:
         f"{_SYNTHESIS[family]} -top {top}" + (f" -json {NETLIST}" if family == "ecp5" else ""),
         "tee -q -o cells.json stat -json",
     ]
-    folder = run_yosys(script, {"design.v": verilog})
+    try:
+        folder = run_yosys(script, {"design.v": verilog})
+    except ToolError as error:
+        if _NAME_CLASH not in str(error):
+            raise
+        script.insert(-2, "rename -hide w:*[*")
+        folder = run_yosys(script, {"design.v": verilog})
     cells = cell_counts(folder / "cells.json")
     used = {resource: _total(cells, costs) for resource, costs in _COSTS[family].items()}
     return FpgaArea(**used, cells=cells, tools=(str(find_tool("yosys")),)), folder
