@@ -11,12 +11,13 @@ run: setup
 	"$(BIN)/mimorx" run "$(DESIGN)" -o "$(OUTPUT)"
 
 test: setup
-	"$(BIN)/pytest" -n auto --maxprocesses 8 --dist worksteal -m "not budget" $(PYTEST_ARGS)
+	"$(BIN)/pytest" -n auto --maxprocesses 8 --dist worksteal -m "not budget and not soak" $(PYTEST_ARGS)
 
 budgets: setup
 	"$(BIN)/pytest" -n auto --maxprocesses 4 --dist worksteal -m budget $(PYTEST_ARGS)
 
 soak: setup
+	"$(BIN)/pytest" -n auto --maxprocesses 4 --dist worksteal -m soak $(PYTEST_ARGS)
 	"$(BIN)/python" -m soak
 
 lint: .venv/.installed

@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """From a design to a bitstream, or to a Vivado project."""
 
 import os

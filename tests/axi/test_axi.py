@@ -21,7 +21,8 @@ from mimorx.sim.stimulus import noisy_frames
 FIXED = load_design("tiny", {"hardware.cycles_per_vector": 4, "code.window": 8})
 FLEXIBLE = FIXED.replace({"flexible.block": 64, "flexible.vectors": 40})
 CORES = {block: (FIXED, block) for block in hw.BLOCKS}
-CORES |= {f"flexible-{block}": (FLEXIBLE, block) for block in ("turbo", "receiver")}
+CORES["flexible-turbo"] = (FLEXIBLE, "turbo")
+CORES["flexible-receiver"] = pytest.param(FLEXIBLE, "receiver", marks=pytest.mark.soak)
 SCENARIOS = 8
 
 

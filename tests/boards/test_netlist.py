@@ -81,12 +81,14 @@ def tiny():
     return load_design("tiny")
 
 
+@pytest.mark.soak
 def test_the_netlist_equals_the_model(cli):
     result = cli("synth", "tiny", "--check-frames", 3, "--json").json
     assert (result["frames"], result["mismatches"]) == (3, 0)
     assert result["frame_errors"] > 0, "a failed frame shows faults that a decoded one hides"
 
 
+@pytest.mark.soak
 def test_wrongly_inferred_multipliers_are_caught(tiny, monkeypatch, tmp_path):
     def with_unsigned_multipliers(*arguments):
         area, folder = map_to_fpga(*arguments)

@@ -63,9 +63,12 @@ def test_the_testbench_passes_and_one_wrong_bit_fails_it(turbo, simulator):
 
 
 CASES = {block: ({}, block) for block in hw.BLOCKS if block != "turbo"} | {
-    "flexible": ({"flexible.block": 64}, "receiver"),
-    "deadline": ({"schedule.deadline": True, "hardware.frames_in_flight": 4}, "receiver"),
-    "shared-qr": ({"channel.coherence": 4, "hardware.vectors_per_matrix": 4}, "qrd"),
+    name: pytest.param(settings, block, marks=pytest.mark.soak)
+    for name, settings, block in [
+        ("flexible", {"flexible.block": 64}, "receiver"),
+        ("deadline", {"schedule.deadline": True, "hardware.frames_in_flight": 4}, "receiver"),
+        ("shared-qr", {"channel.coherence": 4, "hardware.vectors_per_matrix": 4}, "qrd"),
+    ]
 }
 
 

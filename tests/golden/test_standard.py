@@ -144,7 +144,7 @@ def test_transmitter_rebuilds_the_base_stations_symbols(capture):
     assert np.abs(ours - symbols).max() < 0.5
 
 
-@pytest.mark.parametrize("model", blocks.MODELS)
+@pytest.mark.parametrize("model", ["float", "fixed", pytest.param("rtl", marks=pytest.mark.soak)])
 def test_every_model_decodes_the_base_stations_blocks(capture, model):
     design, _, soft, sent = capture
     noisy = soft + np.random.default_rng(1).normal(0, 0.7, soft.shape)

@@ -12,6 +12,13 @@ TINY = load_design("tiny")
 SHORT = {"code.block": 40, "code.window": 8}
 
 
+@pytest.mark.soak
+def test_cocotb_on_verilator_runs_the_receiver():
+    result = simulate(TINY, simulator="verilator", frames=4, ebn0_db=[-2, 8], stall=0.3)
+    assert result.first_mismatch is None
+
+
+@pytest.mark.soak  # tests/axi does as much for each block
 @pytest.mark.parametrize("block", hw.BLOCKS)
 def test_on_icarus_with_gaps_stalls_and_no_unknowns(block):
     result = simulate(TINY, block=block, simulator="icarus", frames=3, ebn0_db=[-2, 8], stall=0.6)
@@ -20,11 +27,9 @@ def test_on_icarus_with_gaps_stalls_and_no_unknowns(block):
 
 
 def test_cocotb_on_verilator_writes_waves(tmp_path):
-    result = simulate(
-        TINY, simulator="verilator", frames=4, ebn0_db=[-2, 8], stall=0.3, waves=tmp_path
-    )
+    result = simulate(TINY, block="demapper", simulator="verilator", stall=0.3, waves=tmp_path)
     assert result.first_mismatch is None
-    assert "o_valid" in (tmp_path / "receiver.vcd").read_text()
+    assert "o_valid" in (tmp_path / "demapper.vcd").read_text()
 
 
 @pytest.mark.parametrize(
@@ -40,7 +45,7 @@ def test_waves_from_the_other_simulators(simulator, name, tmp_path):
     [
         ("qrd", {"link.tx": 3, "link.rx": 5, "hardware.cycles_per_matrix": 3}),
         ("qrd", {"link.tx": 2, "hardware.cycles_per_matrix": 1, "formats.gram": [8, 15]}),
-        (
+        pytest.param(
             "qrd",
             {
                 "code.coded_bits": 2048,
@@ -48,8 +53,13 @@ def test_waves_from_the_other_simulators(simulator, name, tmp_path):
                 "hardware.vectors_per_matrix": 16,
                 "hardware.cycles_per_vector": 2,
             },
+            marks=pytest.mark.soak,
         ),
-        ("kbest", {"link.tx": 2, "detector.k": 7, "hardware.cycles_per_vector": 2}),
+        pytest.param(
+            "kbest",
+            {"link.tx": 2, "detector.k": 7, "hardware.cycles_per_vector": 2},
+            marks=pytest.mark.soak,
+        ),
         ("demapper", {"link.tx": 2, "detector.k": 7, "hardware.cycles_per_vector": 2}),
         ("detector", {"link.tx": 2, "detector.k": 3, "hardware.cycles_per_vector": 1}),
         (

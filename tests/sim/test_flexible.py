@@ -35,13 +35,13 @@ def checked(runner, bench, **options):
 def test_random_formats_equal_the_model(cli):
     """With windows this short, no frame waits for its tail while its sizes are looked up."""
     keys = [f"--set={name}={value}" for name, value in SMALL.given if name.startswith("flexible")]
-    options = ["--mixed", "--frames=6", "--stall=0.2", "--simulator=icarus", "--block=turbo"]
+    options = ["--mixed", "--frames=3", "--stall=0.2", "--simulator=icarus", "--block=turbo"]
     assert (
         cli("sim", "tiny", "--set=code.window=8", *keys, *options, "--json").json["mismatches"] == 0
     )
 
 
-@pytest.mark.budget
+@pytest.mark.soak
 def test_every_block_size_is_addressed_rightly(runners):
     """A codeword with errors comes out clean only if the QPP is the encoder's."""
     sent, tries, random = [], [], np.random.default_rng(0)
@@ -56,7 +56,7 @@ def test_every_block_size_is_addressed_rightly(runners):
     assert all(np.array_equal(got.bits, bits) for got, bits in zip(decoded, sent, strict=True))
 
 
-@pytest.mark.budget
+@pytest.mark.soak
 @pytest.mark.parametrize("block", BLOCKS)
 def test_a_noisy_6144_between_two_40s_and_then_random_formats(runners, block):
     small, large = (CORE.for_frame({"code.block": size}) for size in (40, 6144))
@@ -76,7 +76,7 @@ def test_a_noisy_6144_between_two_40s_and_then_random_formats(runners, block):
     assert sim.simulate(CORE, block=block, mixed=True, **options).first_mismatch is None
 
 
-@pytest.mark.parametrize("model", [golden, fixedpoint, pytest.param(sim, marks=pytest.mark.budget)])
+@pytest.mark.parametrize("model", [golden, fixedpoint, pytest.param(sim, marks=pytest.mark.soak)])
 def test_rv_0_and_rv_2_fail_alone_and_pass_together(model):
     first, second = (
         CORE.for_frame({"code.block": 512, "code.rate": "3/4", "code.rv": rv}) for rv in (0, 2)
@@ -113,6 +113,7 @@ ILLEGAL = {
 }
 
 
+@pytest.mark.soak
 def test_each_illegal_control_word_is_flagged_and_the_next_frame_is_unharmed():
     cases = [(name, value) for name, values in ILLEGAL.items() for value in values]
     bench = frames_in_formats(

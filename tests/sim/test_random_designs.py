@@ -6,7 +6,7 @@ from mimorx.sim import simulate
 from mimorx.sim.random_designs import random_design
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, pytest.param(5, marks=pytest.mark.soak)])
 def test_a_random_design_equals_the_model(seed):
     design, block = random_design(seed)
     options = {"frames": 2, "ebn0_db": [-2, 15], "stall": 0.2, "simulator": "icarus"}

@@ -51,6 +51,7 @@ RANGE = {
 
 
 @pytest.mark.parametrize("settings", RANGE.values(), ids=RANGE)
+@pytest.mark.soak
 def test_small_designs_equal_the_model(settings):
     design = load_design(None, BASE | settings)
     result = sim.simulate(
@@ -92,6 +93,7 @@ def test_the_largest_block_on_eight_engines_takes_under_13050_cycles():
     assert result.cycles_per_frame == hw.build_block(design, "turbo").cycles_per_frame < 13_050
 
 
+@pytest.mark.soak
 def test_a_deadline_cuts_passes_and_never_stalls_the_input():
     settings = {
         "schedule.deadline": True,
@@ -128,6 +130,7 @@ def test_hostile_channels_give_what_the_model_gives_and_leave_nothing_behind():
     assert np.array_equal(result.bits[[0, 4, 8, 9]], frames.bits[[0, 4, 8, 9]])
 
 
+@pytest.mark.soak
 def test_full_scale_llrs_never_wrap_a_metric():
     """The model's metrics have 32 bits, so it would part from a wrapped RTL."""
     design = load_design("tiny", {"schedule.inner": [6], "schedule.early_stop": False})

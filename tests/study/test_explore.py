@@ -31,6 +31,7 @@ def test_values_may_be_lists_and_fractions():
     assert parse_sweep("code.rate=1/2,0.75") == ("code.rate", ["1/2", 0.75])
 
 
+@pytest.mark.soak
 def test_points_are_measured_once_and_then_remembered(cli, tmp_path, monkeypatch):
     arguments = ["explore", "tiny", "--vary", "channel.coherence=1,20", "-o", tmp_path]
     arguments += ["--frames", 500, "--json"]
