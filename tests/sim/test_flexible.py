@@ -45,8 +45,9 @@ def test_random_formats_equal_the_model(cli):
 def test_every_block_size_is_addressed_rightly(runners):
     """A codeword with errors comes out clean only if the QPP is the encoder's."""
     sent, tries, random = [], [], np.random.default_rng(0)
+    keys = {"link.modulation": "64qam", "schedule.inner": [3]}  # so that the vectors suffice
     for block in qpp.COEFFICIENTS:
-        design = CORE.for_frame({"code.block": block, "code.rate": "1/3", "schedule.inner": [3]})
+        design = CORE.for_frame({"code.block": block, "code.rate": "1/3"} | keys)
         sent.append(golden.add_crc(design, random.integers(0, 2, (1, block - 24))))
         llr = 16 - 32 * golden.encode(design, sent[-1]).astype(int)
         llr[:, :block:8] //= -4

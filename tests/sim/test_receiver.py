@@ -71,12 +71,14 @@ def test_the_default_equals_the_model_and_keeps_its_rate():
     assert mixed.first_mismatch is None
     assert 0 < mixed.frame_errors < mixed.frames
     assert sim.simulate(design, simulator="compiled", frames=24, ebn0_db=5).cycles_per_frame <= 2660
-    failing = sim.simulate(design, simulator="compiled", frames=21, ebn0_db=-3)
-    assert failing.frame_errors == 21
-    assert failing.cycles_per_frame <= 10_240
-    assert failing.cycles_per_frame == pytest.approx(
-        hw.build_block(design).cycles_per_frame, rel=0.02
+    # Frames leave in bunches, which flatters a short run; two runs' difference is the steady rate.
+    short, long = (
+        sim.simulate(design, simulator="compiled", frames=n, ebn0_db=-3) for n in (9, 17)
     )
+    assert long.frame_errors == 17
+    steady = (16 * long.cycles_per_frame - 8 * short.cycles_per_frame) / 8
+    assert steady <= 10_240
+    assert steady == pytest.approx(hw.build_block(design).cycles_per_frame, rel=0.02)
 
 
 @pytest.mark.budget
