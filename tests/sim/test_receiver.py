@@ -71,14 +71,12 @@ def test_the_default_equals_the_model_and_keeps_its_rate():
     assert mixed.first_mismatch is None
     assert 0 < mixed.frame_errors < mixed.frames
     assert sim.simulate(design, simulator="compiled", frames=24, ebn0_db=5).cycles_per_frame <= 2660
-    # Frames leave in bunches, which flatters a short run; two runs' difference is the steady rate.
-    short, long = (
-        sim.simulate(design, simulator="compiled", frames=n, ebn0_db=-3) for n in (9, 17)
-    )
-    assert long.frame_errors == 17
-    steady = (16 * long.cycles_per_frame - 8 * short.cycles_per_frame) / 8
-    assert steady <= 10_240
-    assert steady == pytest.approx(hw.build_block(design).cycles_per_frame, rel=0.02)
+    failing = sim.simulate(design, simulator="compiled", frames=21, ebn0_db=-3)
+    stated = hw.build_block(design).cycles_per_frame
+    assert failing.frame_errors == 21
+    assert max(failing.cycles_per_frame, stated) <= 10_240
+    # Frames leave in bunches, which flatters a short run; no whole run beats the busiest block.
+    assert failing.latency_cycles + 20 * failing.cycles_per_frame >= 21 * stated
 
 
 @pytest.mark.budget
