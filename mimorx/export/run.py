@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 #: Takes a stage's title, and gives that stage's `progress(done, total)` while it lasts.
 Stage = Callable[[str], AbstractContextManager[Callable[[int, int], None] | None]]
 
-_RTL_FRAMES = {"compiled": 64, "verilator": 16, "icarus": 4, "amaranth": 2}
+_RTL_FRAMES = {"compiled": 32, "verilator": 16, "icarus": 4, "amaranth": 2}
 _FRAME_ERRORS = 200
 
 
@@ -89,4 +89,4 @@ def _affordable_frames(design: Design) -> int:
     """A count that depends on the design alone, so that every machine gets the same curves."""
     search = design.code.coded_bits * design.detector.k * len(design.schedule.inner)
     decoder = 8 * design.code.block * sum(design.schedule.inner)
-    return min(max(500 * math.ceil(3e6 / (search + decoder)), 1000), 20_000)
+    return min(max(500 * math.ceil(2e6 / (search + decoder)), 1000), 20_000)
