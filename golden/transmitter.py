@@ -19,6 +19,9 @@ class Frames:
     n0: np.ndarray  # (frames, vectors)
     mask: np.ndarray  # (frames, vectors, bits a vector): 1 where the scrambler inverts
 
+    def __getitem__(self, rows: slice) -> "Frames":
+        return Frames(*(array[rows] for array in vars(self).values()))
+
 
 def add_crc(design: Design, payloads: np.ndarray) -> np.ndarray:
     """Payload bits (frames, `code.payload_bits`) to blocks (frames, block), filler first."""

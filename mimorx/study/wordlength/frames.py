@@ -1,6 +1,6 @@
 """Frames whose Eb/N0 can be set one by one, and where a receiver's waterfall lies."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ from mimorx.design import Design
 from mimorx.errors import InputError
 from mimorx.golden import Frames, make_frames
 from mimorx.lanes import WIDTH
+from mimorx.study.rates.workers import threads, usable_cores
 
 TARGET_FER = 0.01
 STRONG_DB = (10.0, 30.0)  # where an error floor would show
@@ -31,8 +32,9 @@ def batches(design: Design, indices: Sequence[int]) -> Iterator[Sequence[int]]:
 
 def bit_errors(receiver: Any, frames: Frames) -> np.ndarray:
     """The wrong bits in each frame."""
-    reception = receiver.receive(frames.h, frames.y, frames.n0, frames.mask)
-    return np.count_nonzero(reception.bits != frames.bits, axis=1)
+    rows = batches(receiver.design, range(len(frames.bits)))
+    pieces = (frames[batch[0] : batch[-1] + 1] for batch in rows)
+    return np.concatenate(_on_every_core(lambda piece: _wrong(receiver, piece), pieces))
 
 
 def failures(
@@ -40,11 +42,24 @@ def failures(
 ) -> np.ndarray:
     """Which common frames each receiver gets wrong, as (receivers, frames)."""
     design = receivers[0].design
-    pieces = [np.zeros((len(receivers), 0), bool)]
-    for batch in batches(design, indices):
+
+    def failed(batch: Sequence[int]) -> np.ndarray:
         frames = make_frames(design, ebn0_db, batch, seed)
-        pieces.append(np.array([bit_errors(receiver, frames) > 0 for receiver in receivers]))
-    return np.hstack(pieces)
+        return np.array([_wrong(receiver, frames) > 0 for receiver in receivers])
+
+    none = np.zeros((len(receivers), 0), bool)
+    return np.hstack([none, *_on_every_core(failed, batches(design, indices))])
+
+
+def _wrong(receiver: Any, frames: Frames) -> np.ndarray:
+    own = type(receiver)(receiver.design)  # threads cannot share its working memory
+    reception = own.receive(frames.h, frames.y, frames.n0, frames.mask)
+    return np.count_nonzero(reception.bits != frames.bits, axis=1)
+
+
+def _on_every_core(work: Callable[[Any], np.ndarray], pieces: Iterable[Any]) -> list[np.ndarray]:
+    with threads(usable_cores()) as workers:
+        return list(workers.executor.map(work, pieces))
 
 
 class Bank:

@@ -54,8 +54,7 @@ class Gauge:
 
     def are_alike(self, design: Design, other: Design) -> bool:
         """Whether two designs get the same number of bits wrong in every frame."""
-        few = golden.Frames(*(array[:_GLANCE] for array in vars(self._frames).values()))
-        glance = _scores(fixedpoint.Receiver(design), few)
+        glance = _scores(fixedpoint.Receiver(design), self._frames[:_GLANCE])
         scores = self._scored(other)
         return np.array_equal(glance, scores[:_GLANCE]) and np.array_equal(
             self._scored(design), scores
