@@ -109,7 +109,7 @@ class Store:
 
     @property
     def block_bytes(self) -> int:
-        return -(-self.design.code.block // 8)
+        return self.design.block_bytes
 
     def vectors(self, inputs: Inputs) -> np.ndarray:
         """Input codes as bytes, (frames, vectors, `vector_bytes`), lowest first."""
@@ -128,7 +128,7 @@ def most_cycles_per_frame(design: Design) -> int:
     hardware, inner = design.hardware, design.schedule.inner
     detection = design.vectors * (hardware.cycles_per_matrix + hardware.cycles_per_vector)
     a_pass = detection + 2 * design.code.coded_bits + 2000
-    return len(inner) * a_pass + sum(inner) * (6 * design.code.block + 1000)
+    return len(inner) * a_pass + (sum(inner) + len(inner)) * (3 * design.code.mother_bits + 1000)
 
 
 def pack(message: bytes) -> bytes:

@@ -7,10 +7,10 @@ from mimorx.boards.asic import AsicArea, map_to_cells
 from mimorx.boards.fpga import FpgaArea, map_to_fpga
 from mimorx.design import Design
 from mimorx.errors import InputError
+from mimorx.hw.blocks import decodes
 
 TARGETS = ("ecp5", "xilinx7", "asic")
-# Only these blocks have tables as long as a frame, which a chip would keep in ROM macros.
-_FRAME_BLOCKS = ("turbo", "receiver")
+# Only a block that decodes has tables as long as a frame, which a chip would keep in ROM macros.
 _LARGEST_TABLE_BESIDE_FRAMES = 1024
 
 
@@ -25,6 +25,6 @@ def synthesise(
     verilog, top = hw.verilog_text(design, block), hw.top_name(block)
     if target != "asic":
         return map_to_fpga(verilog, top, target)[0]
-    if block in _FRAME_BLOCKS:
+    if decodes(block):
         return map_to_cells(verilog, top, liberty, _LARGEST_TABLE_BESIDE_FRAMES)
     return map_to_cells(verilog, top, liberty)

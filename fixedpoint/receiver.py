@@ -86,7 +86,8 @@ class Receiver:
             if keep_llrs:
                 result.llrs.append(llr)
             llr = (llr.reshape(signs.shape) * signs)[:, :coded_bits]
-            bits, ok, prior[:, :coded_bits] = self.decoder.decode(llr, state, iterations)
+            bits, ok, extrinsic = self.decoder.decode(llr, state, iterations)
+            prior[:, :coded_bits] = self._feedback(extrinsic, llr)
             result.bits[running], result.ok[running], result.passes[running] = bits, ok, number
             if result.combined is not None:
                 result.combined[running] = (
@@ -102,3 +103,9 @@ class Receiver:
                 context = context._make(array[more] for array in context)
                 state = state._make(array[more] for array in state)
         return result
+
+    def _feedback(self, extrinsic: np.ndarray, llr: np.ndarray) -> np.ndarray:
+        if self.design.detector.feedback != "posterior":
+            return extrinsic
+        f = self.design.formats
+        return quantize(extrinsic * f.prior.lsb + llr * f.llr.lsb, "prior", f, self.probe)

@@ -45,11 +45,14 @@ class Receiver:
         state = self.decoder.start(len(h), checked_earlier(design, earlier, len(h)))
         feedback = np.zeros((len(h), coded_bits), np.float32)
         padding = ((0, 0), (0, signs.shape[1] - coded_bits))
+        wants_posterior = design.detector.feedback == "posterior"
         for iterations in design.schedule.inner:
             prior = signs * np.pad(feedback, padding, constant_values=KNOWN_ZERO)
             llr = self.detector.detect(context, prior.reshape(-1, *mask.shape[1:]))
             descrambled = (signs * llr.reshape(signs.shape))[:, :coded_bits]
             bits, ok, feedback = self.decoder.decode(descrambled, state, iterations)
+            if wants_posterior:
+                feedback = feedback + descrambled
             result.bits[running], result.ok[running] = bits, ok
             result.passes[running] += 1
             if result.combined is not None:

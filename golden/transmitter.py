@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mimorx.design import Design
-from mimorx.golden import channel, crc, draws, qam, scrambler, turbo_encoder
+from mimorx.golden import channel, crc, draws, ldpc_encoder, qam, scrambler, turbo_encoder
 
 
 @dataclass(frozen=True)
@@ -29,9 +29,16 @@ def add_crc(design: Design, payloads: np.ndarray) -> np.ndarray:
     return np.hstack([filler, payloads, crc.parity(payloads, design.code.crc)]).astype(np.uint8)
 
 
+def mother_words(design: Design, blocks: np.ndarray) -> np.ndarray:
+    """Blocks (frames, block) to (frames, `code.mother_bits`)."""
+    if design.code.kind == "ldpc":
+        return ldpc_encoder.mother_words(design.code.mother, blocks)
+    return turbo_encoder.mother_words(blocks)
+
+
 def encode(design: Design, blocks: np.ndarray) -> np.ndarray:
     """Blocks (frames, block) to rate-matched codewords (frames, coded bits)."""
-    return turbo_encoder.mother_words(blocks).take(design.code.selection, axis=1)
+    return mother_words(design, blocks).take(design.code.selection, axis=1)
 
 
 def scrambling_mask(design: Design) -> np.ndarray:
@@ -44,7 +51,7 @@ def scrambling_mask(design: Design) -> np.ndarray:
 def vector_bits(design: Design, blocks: np.ndarray) -> np.ndarray:
     """The bits on the air, (frames, vectors, bits a vector): interleaved, padded, scrambled."""
     mask = scrambling_mask(design)
-    sent = turbo_encoder.mother_words(blocks).take(design.sent_bits, axis=1)
+    sent = mother_words(design, blocks).take(design.sent_bits, axis=1)
     padded = np.pad(sent, ((0, 0), (0, mask.size - design.code.coded_bits)))
     return padded.reshape(len(blocks), *mask.shape) ^ mask
 

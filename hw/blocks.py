@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from mimorx.design import Design
-from mimorx.design.kinds import implementation
+from mimorx.design.kinds import KINDS, implementation
 from mimorx.errors import InputError
 from mimorx.hw.demapper import SoftDemapper
 from mimorx.hw.detector import KBestDetector
@@ -14,41 +14,71 @@ from mimorx.hw.flexible.cores import FlexibleDecoderBlock, FlexibleReceiver
 from mimorx.hw.kbest import KBestSearch
 from mimorx.hw.loop.decoder_block import DecoderBlock
 from mimorx.hw.loop.receiver import Receiver
+from mimorx.hw.mmse import MmseDetector
+from mimorx.hw.mmse.demapper import StreamDemapper
+from mimorx.hw.mmse.equaliser import Equaliser
+from mimorx.hw.mmse.gram import GramMatrix
+from mimorx.hw.mmse.mapper import SoftMapper
 from mimorx.hw.parts.pipeline import Stallable
 from mimorx.hw.qrd import SortedQr
 from mimorx.hw.verilog import component_verilog
 
-_PIPELINES = {
+_SEARCH = {
     "qrd": SortedQr,
     "kbest": KBestSearch,
     "demapper": SoftDemapper,
     "detector": KBestDetector,
 }
-_FRAMED: dict[str, Callable[[Design], Any]] = {"turbo": DecoderBlock, "receiver": Receiver}
-_FLEXIBLE: dict[str, Callable[[Design], Any]] = {
-    "turbo": FlexibleDecoderBlock,
-    "receiver": FlexibleReceiver,
+_FILTER = {
+    "gram": GramMatrix,
+    "equaliser": Equaliser,
+    "demapper": StreamDemapper,
+    "detector": MmseDetector,
 }
-BLOCKS = (*_PIPELINES, *_FRAMED)
+#: For each kind of detector, its blocks. The first prepares what the detector reads.
+_PIPELINES: dict[str, dict[str, Callable[[Design], Any]]] = {
+    "kbest": dict(_SEARCH),
+    "lmmse": dict(_FILTER),
+    "mmse-ic": {**_FILTER, "mapper": SoftMapper},
+}
+#: Those of K-Best with the turbo code; `blocks_of` gives any design's.
+BLOCKS = (*_SEARCH, "turbo", "receiver")
 PREFIX = "mimorx"
+
+
+def blocks_of(design: Design) -> tuple[str, ...]:
+    """The blocks that a design has. Its decoder is named after its `code.kind`."""
+    return (*_PIPELINES.get(design.detector.kind, ()), design.code.kind, "receiver")
+
+
+def decodes(block: str) -> bool:
+    """Whether a block takes whole frames, and gives bits."""
+    return block == "receiver" or block in KINDS["code"]
 
 
 def design_of(design: Design, block: str) -> Design:
     """The blocks of a flexible core that do not decode are exported for its largest format."""
-    if design.flexible and block in _PIPELINES:
+    if design.flexible and not decodes(block):
         return design.core.replace({"flexible.enabled": False})
     return design
 
 
 def build_block(design: Design, block: str = "receiver") -> Any:
     """A `wiring.Component` with the streams `i` and `o`."""
-    if block not in BLOCKS:
-        raise InputError(f"there is no block {block!r}: use one of {', '.join(BLOCKS)}")
-    if block in _FRAMED:
-        return (_FLEXIBLE if design.flexible else _FRAMED)[block](design)
-    design = design_of(design, block)
-    implementation("hw", "detector", design.detector.kind)  # refuses a kind that has no RTL
-    return Stallable(_PIPELINES[block](design))
+    if not decodes(block):
+        implementation("hw", "detector", design.detector.kind)  # refuses a kind that has no RTL
+    if block not in blocks_of(design):
+        owners = [f'detector.kind = "{kind}"' for kind, own in _PIPELINES.items() if block in own]
+        owners += [f'code.kind = "{block}"'] * (block in KINDS["code"])
+        cure = f"use one of {', '.join(blocks_of(design))}" + "".join(
+            f", or set {o}" for o in owners[-1:]
+        )
+        raise InputError(f"there is no block {block!r} in this design: {cure}")
+    if block == "receiver":
+        return (FlexibleReceiver if design.flexible else Receiver)(design)
+    if decodes(block):
+        return (FlexibleDecoderBlock if design.flexible else DecoderBlock)(design)
+    return Stallable(_PIPELINES[design.detector.kind][block](design_of(design, block)))
 
 
 def top_name(block: str = "receiver", prefix: str = PREFIX) -> str:

@@ -7,7 +7,7 @@ from mimorx.hw import layouts
 from mimorx.hw.demapper import demap
 from mimorx.hw.kbest import latch_problem, problem_layout, search
 from mimorx.hw.parts.pipeline import Pipeline
-from mimorx.hw.parts.timeline import Timeline, drive_array
+from mimorx.hw.parts.timeline import Timeline, drive_arrays
 from mimorx.hw.qrd import SortedQr
 
 
@@ -27,6 +27,4 @@ class KBestDetector(Pipeline):
         problem = latch_problem(t, design, self.i.p)
         leaves, fallback = search(t.section("kbest"), design, problem)
         llrs = demap(t.section("demapper"), design, leaves, fallback, problem.order, problem.prior)
-        done = max(llr.since for llr in llrs)
-        drive_array(t.m, self.o.p.llr, llrs, done)
-        return done
+        return drive_arrays(t.m, self.o.p, llr=llrs)

@@ -5,7 +5,7 @@ from typing import Any
 from amaranth.lib.data import ArrayLayout, StructLayout
 
 from mimorx.design import Design
-from mimorx.design.control import FIELDS
+from mimorx.design.control import FIELDS, combines_tries, fields_of
 from mimorx.formats import Format
 from mimorx.hw.parts.arithmetic import shape_of
 
@@ -53,6 +53,26 @@ def triangle(design: Design) -> Fields:
     return {"r": array(f.r, streams**2), "z": array(f.z, streams, 2)} | order(design)
 
 
+def gram_places(streams: int) -> list[tuple[int, int, int]]:
+    """As `triangle_places`, for the field `gram`: each row of HᴴH, and then its entry of Hᴴy."""
+    return [place for place in triangle_places(streams + 1) if place[0] < streams]
+
+
+def gram(design: Design) -> Fields:
+    f, streams = design.formats, design.link.streams
+    return {"gram": array(f.gram, len(gram_places(streams))), "n0": array(f.n0)}
+
+
+def symbols(design: Design) -> Fields:
+    f, streams = design.formats, design.link.streams
+    return {"mean": array(f.mean, streams, 2), "variance": array(f.variance, streams)}
+
+
+def equalised(design: Design) -> Fields:
+    f, streams = design.formats, design.link.streams
+    return {"estimate": array(f.estimate, streams, 2), "snr": array(f.snr, streams)}
+
+
 def llrs(design: Design, signal: str) -> Fields:
     """One LLR for each bit of a vector, in a field named after its signal."""
     return {signal: array(design.formats[signal], design.link.bits_per_vector)}
@@ -69,15 +89,19 @@ def modulation(design: Design) -> Fields:
 
 def control(design: Design, *, receiver: bool) -> Fields:
     """The control word of a flexible core."""
-    fields = {name: f.width for name, f in FIELDS.items() if receiver or not f.receiver_only}
+    fields = {n: f.width for n, f in fields_of(design).items() if receiver or not f.receiver_only}
     return fields | {"iterations": ArrayLayout(FIELDS["iterations"].width, design.limits.passes)}
+
+
+def tried_llr(design: Design) -> Fields:
+    """An LLR of earlier tries, in a core that combines them."""
+    return one_llr(design) if combines_tries(design) else {}
 
 
 def flexible_output(design: Design) -> StructLayout:
     """As `DECODED`. A beat with `soft` carries a combined LLR; `error` marks a refused frame."""
-    return StructLayout(
-        {"data": 8} | one_llr(design) | {"last": 1, "ok": 1, "passes": 4, "soft": 1, "error": 1}
-    )
+    flags = {"last": 1, "ok": 1, "passes": 4} | ({"soft": 1} if combines_tries(design) else {})
+    return StructLayout({"data": 8} | tried_llr(design) | flags | {"error": 1})
 
 
 def leaves(design: Design) -> Fields:

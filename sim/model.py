@@ -5,16 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from mimorx import fixedpoint
+from mimorx import fixedpoint, hw
 from mimorx.design import Design
+from mimorx.design.control import combines_tries
 from mimorx.design.reception import Reception
 from mimorx.errors import CheckFailed, InputError
 from mimorx.fixedpoint.receiver import Inputs
 from mimorx.sim import simulators
 from mimorx.sim.benches.bench import Bench
+from mimorx.sim.benches.decoder import DecoderBench
 from mimorx.sim.benches.flexible import FlexibleBench, Try
 from mimorx.sim.benches.receiver import ReceiverBench
-from mimorx.sim.benches.turbo import TurboBench
 from mimorx.sim.exchange import exchange
 from mimorx.sim.runners import Runner
 
@@ -54,9 +55,9 @@ def receiver_bench(
 ) -> Bench:
     model = fixedpoint.Receiver(design)
     codes = model.quantize(h, y, n0, mask)
+    if (earlier is not None or keep_combined) and not combines_tries(design):
+        raise InputError("in RTL only a flexible turbo core combines tries: set flexible.enabled")
     if not design.flexible:
-        if earlier is not None or keep_combined:
-            raise InputError("in RTL only a flexible core combines tries: set flexible.enabled")
         return ReceiverBench(design, codes)
     earlier = model.quantize_earlier(earlier, len(codes.h))
     tries = [
@@ -75,7 +76,7 @@ def decoder_bench(design: Design, llr: np.ndarray) -> Bench:
     """For LLR codes (frames, coded bits) in the order sent."""
     if design.flexible:
         return FlexibleBench([Try(design, row[None]) for row in llr])
-    return TurboBench(design, llr)
+    return DecoderBench(design, llr)
 
 
 def detector_design(design: Design) -> Design:
@@ -99,7 +100,7 @@ def decode(
     design: Design, llr: np.ndarray, simulator: str | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Bits and CRC flags from the decoder block, for LLR codes (frames, coded bits)."""
-    runner = _runner(design.core, "turbo", simulators.choose(simulator))
+    runner = _runner(design.core, design.code.kind, simulators.choose(simulator))
     result = _checked(runner, decoder_bench(design, llr))
     return result.bits, result.ok
 
@@ -112,14 +113,15 @@ def detect(
     prior: np.ndarray,
     simulator: str | None = None,
 ) -> np.ndarray:
-    """Extrinsic LLR codes, shaped like `prior`, from the QR block and then the detector block."""
+    """Extrinsic LLR codes, shaped like `prior`, from the QR or Gram block and the detector."""
     design = detector_design(design)
-    qrd, detector = (
-        _runner(design, block, simulators.choose(simulator)) for block in ("qrd", "detector")
+    preparation, detector = (
+        _runner(design, block, simulators.choose(simulator))
+        for block in (hw.blocks_of(design)[0], "detector")
     )
-    triangle = exchange(qrd, {"h": h, "y": y, "n0": n0}, n0.size, n0.size).output
+    context = exchange(preparation, {"h": h, "y": y, "n0": n0}, n0.size, n0.size).output
     return (
-        exchange(detector, triangle | {"prior": prior}, n0.size, n0.size)
+        exchange(detector, context | {"prior": prior}, n0.size, n0.size)
         .output["llr"]
         .reshape(prior.shape)
     )

@@ -67,7 +67,7 @@ def simulate(
         if not holds:
             raise InputError(f"{name} = {value} is not allowed: use {legal}")
     if mixed and not design_of(design, block).flexible:
-        raise InputError("only the receiver and turbo blocks of a flexible design mix formats")
+        raise InputError("only the receiver and the decoder of a flexible design mix formats")
     chosen = simulators.choose(simulator, waves=waves is not None)
     runner = Runner(design.core, block, chosen, waves is not None)
     bench, sent = noisy_frames(design, block, np.resize(levels, frames).tolist(), seed, mixed)

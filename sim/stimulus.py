@@ -1,22 +1,22 @@
 """Noisy frames for any block, in a design's format or in random ones."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mimorx import fixedpoint, golden
 from mimorx.design import Design
-from mimorx.design.control import CRCS
-from mimorx.design.turbo import MAX_CODED_BITS, MAX_FILLER
+from mimorx.design.control import combines_tries
+from mimorx.design.turbo import CRCS, MAX_CODED_BITS, MAX_FILLER
 from mimorx.fixedpoint.receiver import Inputs
-from mimorx.golden.turbo_encoder import mother_words
+from mimorx.golden.transmitter import mother_words
 from mimorx.hw.blocks import design_of
 from mimorx.sim.benches import fixed_bench
 from mimorx.sim.benches.bench import Bench
+from mimorx.sim.benches.decoder import first_pass_llrs
 from mimorx.sim.benches.flexible import FlexibleBench, Try
-from mimorx.sim.benches.turbo import first_pass_llrs
-from mimorx.tables import crc, qam, qpp
+from mimorx.tables import crc, ldpc, qam, qpp
 
 
 class Stimulus(NamedTuple):
@@ -52,10 +52,12 @@ def frames_in_formats(
         random, model = np.random.default_rng([seed, index, 1]), fixedpoint.Receiver(design)
         frame = golden.make_frames(design, level, [index], seed)
         codes = model.quantize(frame.h, frame.y, frame.n0, frame.mask)
-        combine, keep = retries & (random.random(2) < 0.4)
-        weak = random.normal(1 - 2.0 * mother_words(frame.bits), 2) * random.choice([0.5, 4])
+        combine, keep = (retries and combines_tries(design)) & (random.random(2) < 0.4)
+        weak = random.normal(1 - 2.0 * mother_words(design, frame.bits), 2) * random.choice(
+            [0.5, 4]
+        )
         earlier = model.quantize_earlier(weak if combine else None, 1)
-        body = first_pass_llrs(design, codes) if block == "turbo" else codes
+        body = first_pass_llrs(design, codes) if block != "receiver" else codes
         tries.append(Try(design, body, earlier, bool(keep)))
         sent.append(frame.bits[0])
     return Stimulus(FlexibleBench(tries), sent)
@@ -64,26 +66,50 @@ def frames_in_formats(
 def random_format(design: Design, random: np.random.Generator) -> Design:
     """Any format that a flexible core takes, from heavy puncturing to repetition."""
     limits = design.limits
-
-    def up_to(low: int, high: int) -> int:
-        return int(random.integers(low, high + 1))
-
-    block = int(random.choice([size for size in qpp.COEFFICIENTS if size <= limits.block]))
-    streams, axis_bits = up_to(1, limits.streams), up_to(1, design.widest_link.axis_bits)
-    most = min(limits.vectors * streams * 2 * axis_bits, 7 * block, MAX_CODED_BITS)
-    name = str(random.choice(CRCS, p=[0.1, 0.2, 0.3, 0.4]))
+    streams = _up_to(random, 1, limits.streams)
+    axis_bits = _up_to(random, 1, design.widest_link.axis_bits)
+    draw_code = random_ldpc if design.code.kind == "ldpc" else _random_turbo
     return design.for_frame(
         {
             "link.streams": streams,
             "link.modulation": list(qam.BITS_PER_SYMBOL)[axis_bits],
             "link.scrambling": random.random() < 0.8,
-            "link.scrambling_seed": up_to(0, 2**31 - 1),
-            "code.block": block,
-            "code.coded_bits": min(most, int(block * 7 ** random.uniform(-0.1, 1))),
-            "code.rv": up_to(0, 3),
-            "code.crc": name,
-            "code.filler": up_to(0, 1) * up_to(0, min(MAX_FILLER, block - crc.length(name) - 1)),
-            "schedule.inner": [up_to(1, 3) for _ in range(up_to(1, limits.passes))],
+            "link.scrambling_seed": _up_to(random, 0, 2**31 - 1),
+            "schedule.inner": random.integers(1, 4, _up_to(random, 1, limits.passes)).tolist(),
             "schedule.early_stop": random.random() < 0.8,
         }
+        | draw_code(random, limits.block, limits.vectors * streams * 2 * axis_bits)
     )
+
+
+def _up_to(random: np.random.Generator, low: int, high: int) -> int:
+    return int(random.integers(low, high + 1))
+
+
+def _random_turbo(random: np.random.Generator, largest: int, most_bits: int) -> dict[str, Any]:
+    block = int(random.choice([size for size in qpp.COEFFICIENTS if size <= largest]))
+    name = str(random.choice(CRCS, p=[0.1, 0.2, 0.3, 0.4]))
+    most_filler = min(MAX_FILLER, block - crc.length(name) - 1)
+    coded_bits = int(block * 7 ** random.uniform(-0.1, 1))
+    return {
+        "code.block": block,
+        "code.coded_bits": min(most_bits, MAX_CODED_BITS, coded_bits),
+        "code.rv": _up_to(random, 0, 3),
+        "code.crc": name,
+        "code.filler": _up_to(random, 0, 1) * _up_to(random, 0, most_filler),
+    }
+
+
+def random_ldpc(
+    random: np.random.Generator,
+    largest: int,
+    most_bits: int,
+    codes: Sequence[ldpc.Code] = ldpc.CODES,
+) -> dict[str, Any]:
+    """Keys of a code that is as likely to be whole as shortened, and punctured as repeated."""
+    code = codes[random.integers(len(codes))]
+    block = min(code.information_bits, largest, most_bits)
+    block = _up_to(random, 1, block) if random.random() < 0.5 else block
+    parity = (code.length - code.information_bits) * random.choice([1, random.uniform(0.4, 1.6)])
+    sizes = {"code.block": block, "code.coded_bits": min(most_bits, block + int(parity))}
+    return sizes | {"code.n": code.length, "code.rate": str(code.rate)}

@@ -36,6 +36,8 @@ Fields = dict[str, Value]
 class AxiShell(wiring.Component):
     """Streams packed as `packing` says, and the registers of `Registers`."""
 
+    added_cycles = 1  # of latency, in the input register
+
     def __init__(self, design: Design, block: str = "receiver", prefix: str = PREFIX) -> None:
         self.design = design = design_of(design, block).core
         self.block = build_block(design, block)
@@ -43,7 +45,7 @@ class AxiShell(wiring.Component):
         self.name = f"{self.core_name}_axi"
         self.packing = words = Packing.of(design, self.block)
         self.decodes = "ok" in dict(self.block.o.payload.shape())
-        self._shares_qr = block == "qrd" and design.hardware.vectors_per_matrix > 1
+        self._shares_qr = block in ("qrd", "gram") and design.hardware.vectors_per_matrix > 1
         super().__init__(
             {"aclk": In(1), "aresetn": In(1)}
             | _stream_ports("s_axis", words.input_data, words.control, In, Out)

@@ -12,7 +12,7 @@ from mimorx.hw.demapper.list_llrs import list_llrs
 from mimorx.hw.parts.arithmetic import half_step, one_hot, pick, rescale, saturate, times, total
 from mimorx.hw.parts.children import Children, Family, Spread
 from mimorx.hw.parts.pipeline import Pipeline
-from mimorx.hw.parts.timeline import Held, Timeline, drive_array, latch_array
+from mimorx.hw.parts.timeline import Held, Timeline, drive_arrays, latch_array
 
 
 def demap(
@@ -68,7 +68,12 @@ def _extrinsic(t: Timeline, design: Design, posterior: Value, prior: Value) -> V
     gain = t.register(
         rescale(posterior, f.posterior.fwl, fwl) - rescale(prior, f.prior.fwl, fwl), "gain"
     )
-    fwl += SCALE_FWL
+    return scaled_llr(t, design, gain, fwl)
+
+
+def scaled_llr(t: Timeline, design: Design, gain: Value, fwl: int) -> Value:
+    """`detector.scale` times a value, narrowed to `llr` and clipped. One cycle long."""
+    f, fwl = design.formats, fwl + SCALE_FWL
     scaled = total(
         [times(gain, round(design.detector.scale * 2**SCALE_FWL)), half_step(fwl, f.llr)]
     )
@@ -99,9 +104,7 @@ class SoftDemapper(Pipeline):
         families = [_replay(t, spread, index, distances, paths) for index in range(spread.families)]
         inherited = fallback[: -link.axis_bits]
         llrs = demap(t, self.design, Children(2, spread, families), inherited, order, prior)
-        done = max(llr.since for llr in llrs)
-        drive_array(t.m, self.o.p.llr, llrs, done)
-        return done
+        return drive_arrays(t.m, self.o.p, llr=llrs)
 
 
 def _replay(

@@ -9,17 +9,21 @@ from amaranth.lib.data import StructLayout
 from amaranth.lib.wiring import In, Out
 
 from mimorx.design import Design
+from mimorx.design.keys import refuse
 from mimorx.design.kinds import implementation
 from mimorx.hw import layouts
 from mimorx.hw.flexible.formats import format_in
 from mimorx.hw.flexible.intake import Intake
 from mimorx.hw.flexible.passes import Passes
+from mimorx.hw.ldpc.flexible import FlexibleLdpcDecoder
 from mimorx.hw.loop import ports
 from mimorx.hw.loop.scheduler import Scheduler
 from mimorx.hw.parts.arithmetic import pick
 from mimorx.hw.parts.registers import Ram
 from mimorx.hw.parts.timeline import Timeline
 from mimorx.hw.turbo.flexible import FlexibleTurboDecoder
+
+_DECODERS: dict[str, Any] = {"turbo": FlexibleTurboDecoder, "ldpc": FlexibleLdpcDecoder}
 
 
 class _EveryPass(Scheduler):
@@ -45,7 +49,8 @@ def _deliver(m: Module, scheduler: Scheduler, decoder: Any, o: stream.Interface)
     scheduler.deliver(inner)
     m.d.comb += [o.valid.eq(inner.valid), inner.ready.eq(o.ready)]
     m.d.comb += [o.p[name].eq(inner.p[name]) for name in ("data", "last", "passes")]
-    m.d.comb += [o.p[name].eq(decoder.bits.p[name]) for name in ("llr", "soft", "error")]
+    own = [name for name, _ in decoder.bits.payload.shape() if name not in ("data", "last")]
+    m.d.comb += [o.p[name].eq(decoder.bits.p[name]) for name in own]
     m.d.comb += o.p.ok.eq(inner.p.ok & ~o.p.error)
 
 
@@ -60,13 +65,13 @@ class FlexibleDecoderBlock(wiring.Component):
         i = layouts.one_llr(design) | {"last": 1} | layouts.control(design, receiver=False)
         o = stream.Signature(layouts.flexible_output(design))
         super().__init__({"i": In(stream.Signature(StructLayout(i))), "o": Out(o)})
-        self.decoder = FlexibleTurboDecoder(design, feedback=False)
+        self.decoder = _DECODERS[design.code.kind](design, feedback=False)
         #: A bound for any format.
         self.cycles_per_frame = self.decoder.most_cycles
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        decoder = m.submodules.turbo = self.decoder
+        decoder = m.submodules[self.design.code.kind] = self.decoder
         scheduler = _OnePass(m, self.design, decoder, [sum(self.design.schedule.inner)])
         part = m.submodules.intake = Module()
         intake = Intake(part, self.design, self.i, decoder, scheduler)
@@ -94,11 +99,13 @@ class FlexibleReceiver(wiring.Component):
 
     def __init__(self, design: Design) -> None:
         self.design = design = design.core
+        if design.detector.kind in ("lmmse", "mmse-ic"):
+            refuse("detector.kind", design.detector.kind, "a flexible receiver's RTL has kbest")
         self.detector = implementation("hw", "detector", design.detector.kind)(design)
         self.preparation = self.detector.preparation(design)
-        self.decoder = FlexibleTurboDecoder(design)
+        self.decoder = _DECODERS[design.code.kind](design)
         i = layouts.observation(design) | {"mask": design.link.bits_per_vector}
-        i |= layouts.one_llr(design) | {"last": 1} | layouts.control(design, receiver=True)
+        i |= layouts.tried_llr(design) | {"last": 1} | layouts.control(design, receiver=True)
         tap = layouts.one_llr(design) | {"slot": design.hardware.frames_in_flight.bit_length()}
         super().__init__(
             {
@@ -117,7 +124,7 @@ class FlexibleReceiver(wiring.Component):
         m = Module()
         design, decoder = self.design, self.decoder
         m.submodules.qrd, m.submodules.detector = self.preparation, self.detector
-        m.submodules.turbo = decoder
+        m.submodules[design.code.kind] = decoder
         parts = {name: Module() for name in ("scheduler", "intake", "passes")}
         for name, part in parts.items():
             m.submodules[name] = part

@@ -1,5 +1,7 @@
 """The format of each frame in flight, as every part of a flexible core looks it up."""
 
+import importlib
+from types import ModuleType
 from typing import Any
 
 from amaranth import Module, Value
@@ -7,31 +9,28 @@ from amaranth.lib.data import ArrayLayout, StructLayout
 
 from mimorx.design import Design
 from mimorx.design.sections import MAX_ITERATIONS
-from mimorx.design.turbo import MAX_CODED_BITS, MAX_FILLER
 from mimorx.hw.parts.arithmetic import pick
 from mimorx.hw.parts.registers import register
-from mimorx.hw.turbo.sizes import Sizes
+
+
+def code_format(design: Design) -> ModuleType:
+    """The code's own `fields`, `rules`, `derive` and `SMALLEST`."""
+    return importlib.import_module(f"mimorx.hw.{design.code.kind}.format")
 
 
 def format_layout(design: Design) -> StructLayout:
-    sizes, passes = Sizes.of_core(design), design.limits.passes
+    passes = design.limits.passes
     return StructLayout(
-        {
-            "coded_bits": range(MAX_CODED_BITS + 1),
+        code_format(design).fields(design)
+        | {
             "seed": 31,
             "block": range(design.limits.block + 1),
-            "size": range(len(sizes.codes)),  # the block's place in `Sizes`
-            "segment": range(sizes.most(lambda c: c.segment) + 1),
-            "last_engine": range(design.code.segments),
-            "filler": range(MAX_FILLER + 1),
-            "rv": 2,
-            "crc": 2,
             "streams": range(design.link.streams + 1),
             "axis_bits": 2,
             "iterations": ArrayLayout(range(MAX_ITERATIONS + 1), passes),
             "all_iterations": range(passes * MAX_ITERATIONS + 1),
         }
-        | dict.fromkeys(("scramble", "early_stop", "combine", "keep", "error"), 1)
+        | dict.fromkeys(("scramble", "early_stop", "error"), 1)
     )
 
 

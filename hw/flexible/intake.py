@@ -8,19 +8,18 @@ from amaranth import Cat, Module, Signal, Value
 from amaranth.lib import stream
 
 from mimorx.design import Design
-from mimorx.design.control import CRCS
+from mimorx.design.control import combines_tries
 from mimorx.design.sections import MAX_ITERATIONS
-from mimorx.design.turbo import MAX_CODED_BITS, MAX_FILLER
-from mimorx.hw.flexible.formats import format_layout
+from mimorx.hw.flexible.formats import code_format, format_layout
 from mimorx.hw.loop.scheduler import Scheduler
-from mimorx.hw.parts.arithmetic import one_hot, pick, total
+from mimorx.hw.parts.arithmetic import pick, total
 from mimorx.hw.parts.framer import Framer
 from mimorx.hw.parts.registers import delay_flag, register
-from mimorx.hw.turbo.sizes import LOOKUP_CYCLES, Sizes
-from mimorx.tables import crc, qpp, trellis
+from mimorx.hw.turbo.sizes import LOOKUP_CYCLES
+from mimorx.tables import trellis
 
 #: What stands in for an illegal format, so that its frame still leaves in its turn.
-_SMALLEST = {"coded_bits": 1, "block": 40, "streams": 1, "axis_bits": 1, "all_iterations": 1}
+_SMALLEST = {"coded_bits": 1, "streams": 1, "axis_bits": 1, "all_iterations": 1}
 #: From a frame's first beat being offered to the first in which it can be taken.
 CONTROL_CYCLES = 4 + LOOKUP_CYCLES
 
@@ -37,7 +36,7 @@ class Intake:
     def __init__(
         self, m: Module, design: Design, i: stream.Interface, decoder: Any, scheduler: Scheduler
     ) -> None:
-        self._m, self._design = m, design
+        self._m, self._design, self._code = m, design, code_format(design)
         self._has_vectors = "streams" in dict(i.payload.shape())
         self._framer = framer = m.submodules.framer = Framer(i.payload.shape())
         m.d.comb += [framer.i.valid.eq(i.valid), framer.i.p.eq(i.p), i.ready.eq(framer.i.ready)]
@@ -73,37 +72,19 @@ class Intake:
             if self._has_vectors:
                 m.d.sync += format.axis_bits.eq(word.bits_per_symbol >> 1)
         with m.Elif(checked):
-            m.d.sync += format.eq(format.shape().const(_SMALLEST | {"error": 1}))
+            m.d.sync += format.eq(
+                format.shape().const(_SMALLEST | self._code.SMALLEST | {"error": 1})
+            )
             m.d.sync += format.iterations[0].eq(1)
 
-        sizes = Sizes.of_core(self._design)
-        places = [
-            (
-                (format.block >= run[0]) & (format.block <= run[-1]),
-                first + (format.block - run[0] >> step),
-            )
-            for first, step, run in _runs(self._design)
-        ]
-        m.d.sync += [
-            format.size.eq(one_hot(places)),
-            format.segment.eq(sizes.of(lambda c: c.segment, "segment")),
-            format.last_engine.eq(sizes.of(lambda c: c.segments - 1, "last_engine")),
-        ]
-        sizes.look_up(m, format.size, "entering_size")
+        self._code.derive(m, self._design, format)
         return delay_flag(m, checked, CONTROL_CYCLES - 2, "control_read")
 
     def _rules(self, word: Any) -> list[Value]:
         link, iterations = self._design.link, list(word.iterations)
-        sizes = (
-            (word.block >= run[0]) & (word.block <= run[-1]) & (word.block[:step] == 0)
-            for _, step, run in _runs(self._design)
-        )
         rules = [
-            Cat(sizes).any(),
-            (word.coded_bits != 0) & (word.coded_bits <= MAX_CODED_BITS),
-            (word.filler <= MAX_FILLER) & (word.rv < 4) & (word.crc < len(CRCS)),
-            word.filler + pick(word.crc, [crc.length(name) for name in CRCS]) < word.block,
-            (word.early_stop | word.combine | word.keep) < 2,
+            *self._code.rules(self._design, word),
+            word.early_stop < 2,
             iterations[0] != 0,
             *(count <= MAX_ITERATIONS for count in iterations),
             *((count != 0) | (later == 0) for count, later in itertools.pairwise(iterations)),
@@ -123,10 +104,6 @@ class Intake:
         """Returns the cycle in which the frame's last beat is taken."""
         m, format, source = self._m, self.format, self._framer.o
         in_earlier, in_body = Signal(), Signal()
-        index = Signal.like(decoder.earlier.p.index)
-        last_index = register(
-            m, 2 * format.block + format.block + 4 * trellis.TAIL_STEPS - 1, "last_index"
-        )
         remaining = Signal.like(format.coded_bits)
         step: Any = 1
         if self._has_vectors:
@@ -139,27 +116,31 @@ class Intake:
             step = register(m, pick(format.axis_bits, by_axis), "bits_per_vector")
         m.d.comb += [
             source.ready.eq(in_earlier | in_body & self.body.ready),
-            decoder.earlier.valid.eq(source.valid & in_earlier),
-            decoder.earlier.p.eq(Cat(source.p.llr, index, self.slot)),
             self.body.valid.eq(source.valid & in_body),
             self.body.payload.eq(source.payload),
             self.is_final.eq(in_body & (remaining <= step)),
         ]
         with m.If(begins):
-            m.d.sync += [in_earlier.eq(format.combine), in_body.eq(~format.combine)]
-            m.d.sync += [index.eq(0), remaining.eq(format.coded_bits)]
-        with m.If(decoder.earlier.valid):
-            m.d.sync += [index.eq(index + 1), in_earlier.eq(index != last_index)]
-            m.d.sync += in_body.eq(index == last_index)
+            m.d.sync += [in_body.eq(1), remaining.eq(format.coded_bits)]
+        if combines_tries(self._design):
+            self._take_earlier(decoder.earlier, begins, in_earlier, in_body)
         taken = self.body.valid & self.body.ready
         with m.If(taken):
             m.d.sync += [remaining.eq(remaining - step), in_body.eq(~self.is_final)]
         return taken & self.is_final
 
-
-def _runs(design: Design) -> list[tuple[int, int, list[int]]]:
-    """Block sizes in runs of one spacing: the first's place, log2 of the spacing, and the sizes."""
-    blocks = [block for block in qpp.COEFFICIENTS if block <= design.limits.block]
-    gaps = dict(zip(blocks, [8, *(b - a for a, b in itertools.pairwise(blocks))], strict=True))
-    runs = [(gap, list(run)) for gap, run in itertools.groupby(blocks, gaps.__getitem__)]
-    return [(blocks.index(run[0]), gap.bit_length() - 1, run) for gap, run in runs]
+    def _take_earlier(self, earlier: Any, begins: Value, active: Signal, in_body: Signal) -> None:
+        m, format, source = self._m, self.format, self._framer.o
+        index = Signal.like(earlier.p.index)
+        last_index = register(
+            m, 2 * format.block + format.block + 4 * trellis.TAIL_STEPS - 1, "last_index"
+        )
+        m.d.comb += [
+            earlier.valid.eq(source.valid & active),
+            earlier.p.eq(Cat(source.p.llr, index, self.slot)),
+        ]
+        with m.If(begins):
+            m.d.sync += [active.eq(format.combine), in_body.eq(~format.combine), index.eq(0)]
+        with m.If(earlier.valid):
+            m.d.sync += [index.eq(index + 1), active.eq(index != last_index)]
+            m.d.sync += in_body.eq(index == last_index)

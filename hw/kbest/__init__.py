@@ -15,7 +15,7 @@ from mimorx.hw.kbest.select import keep_all, keep_best
 from mimorx.hw.parts.children import Children
 from mimorx.hw.parts.modulation import Modulation
 from mimorx.hw.parts.pipeline import Pipeline
-from mimorx.hw.parts.timeline import Held, Timeline, drive_array, latch_array
+from mimorx.hw.parts.timeline import Held, Timeline, drive_arrays, latch_array
 
 
 def problem_layout(design: Design) -> StructLayout:
@@ -60,8 +60,10 @@ class KBestSearch(Pipeline):
     def build(self, t: Timeline) -> int:
         leaves, fallback = search(t, self.design, latch_problem(t, self.design, self.i.p))
         kept = keep_all(t, leaves)
-        done = max(value.since for value in (*kept.distances, *fallback))
-        drive_array(t.m, [d for family in self.o.p.distances for d in family], kept.distances, done)
-        drive_array(t.m, self.o.p.paths, kept.paths[:: leaves.spread.labels], done)
-        drive_array(t.m, list(self.o.p.fallback)[: len(fallback)], fallback, done)
-        return done
+        outputs = {
+            "distances": [d for family in self.o.p.distances for d in family],
+            "paths": self.o.p.paths,
+            "fallback": list(self.o.p.fallback)[: len(fallback)],
+        }
+        paths = kept.paths[:: leaves.spread.labels]
+        return drive_arrays(t.m, outputs, distances=kept.distances, paths=paths, fallback=fallback)

@@ -29,7 +29,8 @@ class DecoderBlock(wiring.Component):
         self.decoder = decoder = implementation("hw", "code", design.code.kind)(
             design, feedback=False
         )
-        decoding = sum(design.schedule.inner) * decoder.iteration_cycles + 2
+        self._iterations = sum(design.schedule.inner)
+        decoding = decoder.job_cycles(self._iterations, self._iterations) + 2
         self.cycles_per_frame = max(
             decoding, design.vectors * decoder.interval, decoder.read_cycles + 3
         )
@@ -38,13 +39,13 @@ class DecoderBlock(wiring.Component):
         """From first beat in to last beat out, for a lone frame that takes these iterations."""
         decoder = self.decoder
         storing = (self.design.vectors - 1) * decoder.interval + decoder.store_latency
-        decoding = GRANT_CYCLES + sum(inner) * decoder.iteration_cycles
+        decoding = GRANT_CYCLES + decoder.job_cycles(sum(inner), self._iterations)
         return storing + decoding + decoder.read_cycles + 3
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         decoder = m.submodules[self.design.code.kind] = self.decoder
-        scheduler = Scheduler(m, self.design, decoder, [sum(self.design.schedule.inner)])
+        scheduler = Scheduler(m, self.design, decoder, [self._iterations])
         has_room, slot, _ = scheduler.admit(self.i.valid & self.i.ready)
         t = Timeline.accepting(m, self.i, decoder.interval, has_room & decoder.cleared)
         m.d.comb += [

@@ -1,8 +1,10 @@
+# amaranth: UnusedElaboratable=no
 """What the loop asks of any decoder. A *slot* holds one frame in flight."""
 
 from typing import Any
 
-from amaranth.lib import stream
+from amaranth import Module
+from amaranth.lib import stream, wiring
 from amaranth.lib.data import StructLayout
 from amaranth.lib.wiring import In, Out
 
@@ -28,6 +30,33 @@ def job(design: Design) -> stream.Signature:
 
 def result(design: Design) -> stream.Signature:
     return pulse(StructLayout({"slot": slot_shape(design), "ok": 1}))
+
+
+class Decoder(wiring.Component):
+    """A decoder is built in its constructor, part by part, so that it knows its own timing.
+
+    One with a fixed format has these attributes:
+
+    interval : cycles that a vector takes to store or to fetch.
+    fetch_latency : cycles from `fetch` to `prior`.
+    store_latency : cycles from a frame's last `llr` to `stored`.
+    iteration_cycles, read_cycles : cycles of one iteration, and of reading a frame out.
+    """
+
+    def __init__(self, members: dict[str, Any]) -> None:
+        super().__init__(members)
+        self._m = Module()
+
+    def job_cycles(self, iterations: int, allowed: int) -> int:
+        """Of a job that ends after so many of the iterations that it is allowed."""
+        raise NotImplementedError
+
+    def _part(self, name: str) -> Module:
+        part = self._m.submodules[name] = Module()
+        return part
+
+    def elaborate(self, platform: object) -> Module:
+        return self._m
 
 
 def decoder_ports(design: Design) -> dict[str, Any]:

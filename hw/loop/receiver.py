@@ -1,7 +1,7 @@
 # amaranth: UnusedElaboratable=no
 """The whole receiver: preparation once a frame, then passes of detector and decoder."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from amaranth import Cat, Module, Mux, Value
@@ -14,7 +14,7 @@ from mimorx.design.kinds import implementation
 from mimorx.hw import layouts
 from mimorx.hw.loop import ports
 from mimorx.hw.loop.scheduler import GRANT_CYCLES, Scheduler
-from mimorx.hw.parts.arithmetic import flipped
+from mimorx.hw.parts.arithmetic import flipped, narrow, rescale
 from mimorx.hw.parts.registers import Ram, count, delay
 from mimorx.hw.parts.timeline import Timeline
 
@@ -36,6 +36,7 @@ class Receiver(wiring.Component):
         self.design = design
         self.detector = implementation("hw", "detector", design.detector.kind)(design)
         self.preparation = self.detector.preparation(design)
+        self._wants_posterior = design.detector.feedback == "posterior"
         self.decoder = implementation("hw", "code", design.code.kind)(design)
         i = StructLayout(layouts.observation(design) | {"mask": design.link.bits_per_vector})
         tap = StructLayout(
@@ -49,11 +50,12 @@ class Receiver(wiring.Component):
             }
         )
         self.interval = max(self.detector.interval, self.decoder.interval)
+        self._prior_latency = self.decoder.fetch_latency + self._wants_posterior
         inner = design.schedule.inner
         self.cycles_per_frame = max(
             design.vectors * self.preparation.interval,
             len(inner) * (design.vectors * self.interval + 2),
-            sum(inner) * self.decoder.iteration_cycles + 2 * len(inner),
+            sum(self.decoder.job_cycles(count, count) + 2 for count in inner),
             self.decoder.read_cycles + 3,
         )
 
@@ -61,14 +63,15 @@ class Receiver(wiring.Component):
         """From first beat in to last beat out, for a lone frame that takes these iterations."""
         decoder, later_vectors = self.decoder, self.design.vectors - 1
         loading = later_vectors * self.preparation.interval + self.preparation.latency
-        detecting = later_vectors * self.interval + decoder.fetch_latency + self.detector.latency
+        detecting = later_vectors * self.interval + self._prior_latency + self.detector.latency
         a_pass = detecting + decoder.store_latency + 2 * GRANT_CYCLES + 1
-        decoding = sum(inner) * decoder.iteration_cycles
+        decoding = sum(map(decoder.job_cycles, inner, self.design.schedule.inner))
         return loading + len(inner) * a_pass + decoding + decoder.read_cycles + 3
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.qrd, m.submodules.detector = self.preparation, self.detector
+        m.submodules[self.preparation.title] = self.preparation
+        m.submodules.detector = self.detector
         m.submodules[self.design.code.kind] = self.decoder
         control = m.submodules.scheduler = Module()
         scheduler = Scheduler(control, self.design, self.decoder, self.design.schedule.inner)
@@ -115,24 +118,27 @@ class Receiver(wiring.Component):
             m.d.sync += vectors.valid.eq(0)
         m.d.comb += [decoder.fetch.valid.eq(t.tick(0)), decoder.fetch.payload.eq(vectors.p.slot)]
 
-        fetched = decoder.fetch_latency
-        slot = t.latch(vectors.p.slot, 0, "slot")
-        address = t.register(
-            Cat(t.latch(vector, 0, "vector").at(fetched - 3), slot.at(fetched - 3)), "address"
-        )
+        fetched = self._prior_latency
+        detected = fetched + 1 + detector.latency
+        slot, number = t.latch(vectors.p.slot, 0, "slot"), t.latch(vector, 0, "vector")
+
+        def place(time: int) -> Value:
+            return Cat(number.at(time), slot.at(time))
+
+        address = t.register(place(fetched - 3), "address")
         mask = t.latch(masks.read(address), fetched - 1, "mask")
         priors = self._priors(
+            self._posteriors(t, place, detected) if self._wants_posterior else decoder.prior,
             t.latch(vectors.p.first_pass, 0, "first_pass").at(fetched),
             t.latch(is_last, 0, "is_last").at(fetched),
         )
         context = self.preparation.o.payload.shape()(contexts.read(delay(m, address, 2, "address")))
-        m.d.comb += [
-            detector.i.valid.eq(t.tick(fetched + 1)),
-            detector.i.p.prior.eq(t.register(flipped(priors, mask.at(fetched)), "scrambled")),
-            *(detector.i.p[name].eq(context[name]) for name, _ in context.shape()),
-        ]
+        m.d.comb += detector.i.valid.eq(t.tick(fetched + 1))
+        if design.detector.feedback:
+            scrambled = t.register(flipped(priors, mask.at(fetched)), "scrambled")
+            m.d.comb += detector.i.p.prior.eq(scrambled)
+        m.d.comb += [detector.i.p[name].eq(context[name]) for name, _ in context.shape()]
 
-        detected = fetched + 1 + detector.latency
         m.d.comb += [
             self.tap.valid.eq(detector.o.valid),
             self.tap.p.llr.eq(detector.o.p.llr),
@@ -142,11 +148,31 @@ class Receiver(wiring.Component):
             decoder.llr.p.slot.eq(slot.at(detected)),
         ]
 
-    def _priors(self, first_pass: Value, last_vector: Value) -> list[Any]:
+    def _posteriors(self, t: Timeline, place: Callable[[int], Value], detected: int) -> list[Any]:
+        """The decoder's extrinsic LLRs plus those that the last pass gave it, a cycle later."""
+        f, given, fetched = self.design.formats, self.decoder.llr, self.decoder.fetch_latency
+        layout, address = given.p.llr.shape(), t.register(place(fetched - 3), "earlier_address")
+        earlier = Ram(t.m, "earlier_llrs", layout.size, 1 << len(address))
+        earlier.write(
+            t.register(place(detected), "llr_address"),
+            t.register(Value.cast(given.p.llr), "stored_llrs"),
+            t.tick(detected + 1),
+        )
+        llrs, fwl = (
+            layout(t.register(earlier.read(address), "earlier")),
+            max(f.llr.fwl, f.prior.fwl),
+        )
+        sums = (
+            rescale(llr, f.llr.fwl, fwl) + rescale(extrinsic, f.prior.fwl, fwl)
+            for llr, extrinsic in zip(llrs, self.decoder.prior, strict=True)
+        )
+        return [t.register(narrow(total, fwl, f.prior), "posterior") for total in sums]
+
+    def _priors(self, returned: Any, first_pass: Value, last_vector: Value) -> list[Any]:
         """The decoder's LLRs; none on the first pass; and a certain zero for padding."""
         design = self.design
         carried = (design.code.coded_bits - 1) % design.link.bits_per_vector + 1
-        priors = [Mux(first_pass, 0, prior) for prior in self.decoder.prior]
+        priors = [Mux(first_pass, 0, prior) for prior in returned]
         return priors[:carried] + [
             Mux(last_vector, design.formats.prior.high, p) for p in priors[carried:]
         ]

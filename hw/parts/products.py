@@ -7,7 +7,7 @@ from amaranth import Mux, Signal, signed
 
 from mimorx.formats import Format
 from mimorx.hw.parts.arithmetic import half_step, pick, rescale, saturate, total
-from mimorx.hw.parts.registers import delay
+from mimorx.hw.parts.registers import delay, unshared
 from mimorx.hw.parts.timeline import Held, Timeline
 
 
@@ -123,13 +123,5 @@ def _multiplier(t: Timeline, dots: Sequence[Dot], plan: _Plan, index: int, fwl: 
     negative = t.register(
         pick(beat, [int(bool(term and term.negative)) for term in terms]), "negative"
     )
-    product = rescale(_operand(t, a, "a") * _operand(t, b, "b"), plan.product_fwl, fwl)
+    product = rescale(unshared(t.m, a, "a") * unshared(t.m, b, "b"), plan.product_fwl, fwl)
     return t.register(Mux(negative, ~product, product), "product")
-
-
-def _operand(t: Timeline, value: Any, name: str) -> Any:
-    """A register for one multiplier alone: a shared one cannot lie near all that it feeds."""
-    operand = t.register(value, name)
-    if isinstance(operand, Signal):
-        operand.attrs["mimorx_unshared"] = 1
-    return operand

@@ -18,6 +18,14 @@ def register(m: Module, value: Any, name: str, *, enable: Any = None) -> Any:
     return held
 
 
+def unshared(m: Module, value: Any, name: str) -> Any:
+    """A register that synthesis keeps apart from its equals: one cannot lie near all it feeds."""
+    copy = register(m, value, name)
+    if isinstance(copy, Signal):
+        copy.attrs["mimorx_unshared"] = 1
+    return copy
+
+
 def delay(m: Module, value: Any, cycles: int, name: str) -> Any:
     for stage in range(1, cycles + 1):
         value = register(m, value, f"{name}_d{stage}")

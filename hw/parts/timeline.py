@@ -141,5 +141,15 @@ def latch_array(timeline: Timeline, view: Any, time: int, name: str) -> list[Any
     ]
 
 
-def drive_array(m: Module, view: Any, values: list[Held], time: int) -> None:
-    m.d.comb += [target.eq(value.at(time)) for target, value in zip(view, values, strict=True)]
+def drive_arrays(m: Module, payload: Any, **fields: list[Any]) -> int:
+    """Drive fields from (nested) lists, as soon as all are known. Returns that time."""
+
+    def pairs(view: Any, held: Any) -> list[tuple[Any, Held]]:
+        if isinstance(held, Held):
+            return [(view, held)]
+        return [pair for both in zip(view, held, strict=True) for pair in pairs(*both)]
+
+    wires = pairs([payload[name] for name in fields], fields.values())
+    done = max(held.since for _, held in wires)
+    m.d.comb += [target.eq(held.at(done)) for target, held in wires]
+    return done

@@ -4,14 +4,20 @@ from amaranth import Mux
 from amaranth.lib.data import StructLayout
 
 from mimorx.design import Design
-from mimorx.design.kbest import UNIT_FWL, unit_code
+from mimorx.design.cholesky import UNIT_FWL, unit_code
 from mimorx.hw import layouts
 from mimorx.hw.parts.modulation import Modulation
 from mimorx.hw.parts.pipeline import Pipeline
 from mimorx.hw.parts.products import Dot, Term, dot_products
-from mimorx.hw.parts.registers import count
 from mimorx.hw.parts.timeline import Held, Timeline, latch_array
-from mimorx.hw.qrd.cholesky import Matrix, Rates, bring_weakest, eliminate, gram
+from mimorx.hw.qrd.cholesky import (
+    Matrix,
+    Rates,
+    bring_weakest,
+    eliminate,
+    gram,
+    preparation_interval,
+)
 from mimorx.hw.qrd.inverse_root import LATENCY, inverse_root
 
 _GAIN_LATENCY = 4
@@ -23,14 +29,20 @@ class SortedQr(Pipeline):
     Of each `hardware.vectors_per_matrix` vectors, only the first one's h and n0 are read.
     """
 
+    title = "qrd"
+
     def __init__(self, design: Design) -> None:
-        self.design, hardware = design, design.hardware
+        self.design = design
         i = StructLayout(layouts.observation(design) | layouts.modulation(design))
         o = StructLayout(layouts.triangle(design))
-        super().__init__(i, o, -(-hardware.cycles_per_matrix // hardware.vectors_per_matrix))
+        super().__init__(i, o, preparation_interval(design))
 
     def build(self, t: Timeline) -> int:
-        design, streams, rates = self.design, self.design.link.streams, self._rates(t)
+        design, streams, rates = (
+            self.design,
+            self.design.link.streams,
+            Rates.of_design(t, self.design),
+        )
         h, y = latch_array(rates.matrix, self.i.p.h, 0, "h"), latch_array(t, self.i.p.y, 0, "y")
         n0 = t.register(self.i.p.n0, "n0")
         self._modulation = Modulation(t, design, self.i.p)
@@ -54,13 +66,6 @@ class SortedQr(Pipeline):
             out.eq(t.read(held, done)) for out, held in zip(outputs, [*r, *z, *order], strict=True)
         ]
         return done
-
-    def _rates(self, t: Timeline) -> Rates:
-        reuse, matrices = self.design.hardware.vectors_per_matrix, t
-        if reuse > 1:
-            vector, _ = count(t.m, t.tick(0), reuse, "vector")
-            matrices = Timeline(t.m, t.tick(0) & (vector == 0), reuse * t.interval)
-        return Rates(matrices, t, self.design.link.streams)
 
     def _scale(self, rates: Rates, matrix: Matrix, noise: Held) -> tuple[list[Held], list[Held]]:
         design, f, t, streams = self.design, self.design.formats, rates.matrix, rates.streams

@@ -8,6 +8,7 @@ from amaranth import Cat
 from mimorx.design import Design
 from mimorx.hw.parts.arithmetic import one_hot, pick
 from mimorx.hw.parts.products import Dot, Term, dot_products
+from mimorx.hw.parts.registers import count
 from mimorx.hw.parts.timeline import Held, Timeline
 from mimorx.hw.qrd.inverse_root import inverse_root
 
@@ -22,6 +23,14 @@ class Rates(NamedTuple):
     matrix: Timeline
     vector: Timeline
     streams: int
+
+    @classmethod
+    def of_design(cls, t: Timeline, design: Design) -> "Rates":
+        reuse, matrices = design.hardware.vectors_per_matrix, t
+        if reuse > 1:
+            vector, _ = count(t.m, t.tick(0), reuse, "vector")
+            matrices = Timeline(t.m, t.tick(0) & (vector == 0), reuse * t.interval)
+        return cls(matrices, t, design.link.streams)
 
     def section(self, name: str) -> "Rates":
         matrix = self.matrix.section(name)
@@ -54,8 +63,8 @@ def _conjugate_product(a: list[Held], b: list[Held], axis: int, negative: bool) 
     return [Term(a[0], b[axis], negative), Term(a[1], b[1 - axis], negative != bool(axis))]
 
 
-def gram(rates: Rates, design: Design, h: list[Any], y: list[Any], noise: Held) -> Matrix:
-    """[HᴴH + N0·I, Hᴴy]."""
+def gram(rates: Rates, design: Design, h: list[Any], y: list[Any], noise: Held | None) -> Matrix:
+    """[HᴴH + noise·I, Hᴴy]."""
     f, streams = design.formats, design.link.streams
     rows = [[*gains, sample] for gains, sample in zip(h, y, strict=True)]
     dots = {
@@ -73,6 +82,10 @@ def gram(rates: Rates, design: Design, h: list[Any], y: list[Any], noise: Held) 
         | rates.compute(above, 2 * f.h.fwl, f.gram)
         | rates.compute(matched, f.h.fwl + f.y.fwl, f.gram)
     )
+
+
+def preparation_interval(design: Design) -> int:
+    return -(-design.hardware.cycles_per_matrix // design.hardware.vectors_per_matrix)
 
 
 def _pivot(t: Timeline, diagonal: list[Held]) -> Held:

@@ -5,7 +5,7 @@ from typing import Any
 from amaranth import Mux
 
 from mimorx.design import Design
-from mimorx.design.kbest import root_table
+from mimorx.design.cholesky import root_table
 from mimorx.formats import Format
 from mimorx.hw.parts.arithmetic import narrow, shape_of
 from mimorx.hw.parts.registers import Ram, delay

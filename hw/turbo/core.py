@@ -8,10 +8,10 @@ from amaranth import Cat, Module, Mux, Signal, Value
 
 from mimorx.design import Design
 from mimorx.design.turbo import start_metrics
+from mimorx.hw.loop.matching import Banks
 from mimorx.hw.parts.arithmetic import narrow, one_hot, pick, rescale, shape_of
 from mimorx.hw.parts.registers import Ram, delay, delay_flag, register
 from mimorx.hw.turbo.engine import Engine
-from mimorx.hw.turbo.matching import Banks
 from mimorx.hw.turbo.metrics import Metrics
 from mimorx.hw.turbo.placement import Bank
 from mimorx.hw.turbo.qpp import QppWalk

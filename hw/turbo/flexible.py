@@ -4,21 +4,20 @@
 from typing import Any
 
 from amaranth import Cat, Module, Mux, Signal, Value
-from amaranth.lib import stream, wiring
+from amaranth.lib import stream
 from amaranth.lib.data import StructLayout
-from amaranth.lib.wiring import In, Out
 
 from mimorx.design import Design
-from mimorx.hw import layouts
-from mimorx.hw.flexible.formats import all_formats, held_format
+from mimorx.hw.flexible.formats import held_format
+from mimorx.hw.flexible.ports import flexible_ports
 from mimorx.hw.loop import ports
+from mimorx.hw.loop.matching import Banks
 from mimorx.hw.parts.arithmetic import one_hot, pick, saturate, shape_of, times
 from mimorx.hw.parts.registers import Ram, delay, delay_flag, register
 from mimorx.hw.turbo.circular import LOCATE_CYCLES, CircularWalk, Location
 from mimorx.hw.turbo.core import Core
 from mimorx.hw.turbo.decisions import BitStore, check_crc
-from mimorx.hw.turbo.matching import Banks
-from mimorx.hw.turbo.placement import Placement
+from mimorx.hw.turbo.placement import TurboPlacement
 from mimorx.hw.turbo.sequencer import Sequencer, iteration_cycles
 from mimorx.hw.turbo.sizes import Sizes
 from mimorx.tables import trellis
@@ -26,34 +25,16 @@ from mimorx.tables import trellis
 _SET_UP_CYCLES = 3  # from a slot to its format, to what follows from that, to a walk's restart
 
 
-def _ports(design: Design) -> dict[str, Any]:
-    """Those of `decoder_ports`, but for these."""
-    slot, llr = {"slot": ports.slot_shape(design)}, layouts.one_llr(design)
-    out = {"data": 8, "last": 1, "soft": 1, "error": 1} | llr
-    return {
-        "formats": In(all_formats(design)),
-        "earlier": In(
-            ports.pulse(StructLayout(llr | {"index": range(design.code.mother_bits)} | slot))
-        ),
-        # A pass's LLRs in the order sent; `fresh` marks those of a frame's first.
-        "llr": In(stream.Signature(StructLayout(llr | slot | {"fresh": 1}))),
-        # One `fetch` asks for all of a frame's extrinsic LLRs.
-        "prior": Out(stream.Signature(shape_of(design.formats.prior))),
-        "bits": Out(stream.Signature(StructLayout(out))),
-    }
-
-
-class FlexibleTurboDecoder(wiring.Component):
+class FlexibleTurboDecoder(ports.Decoder):
     def __init__(self, design: Design, *, feedback: bool = True) -> None:
         design.code.require_integer_algorithm()
-        members = ports.decoder_ports(design) | _ports(design)
-        super().__init__({name: port for name, port in members.items() if name != "cleared"})
-        self._m, self._design = Module(), design
+        super().__init__(flexible_ports(design))
+        self._design = design
         longest = max(iteration_cycles(design, code) for code in Sizes.of_core(design).codes)
         self.most_cycles = sum(design.schedule.inner) * longest + 4 * design.code.mother_bits
 
-        placement, f = Placement(design, lanes=1), design.formats
-        channel = Banks(self._part("channel"), placement, f.llr, tails=True)
+        placement, f = TurboPlacement(design, lanes=1), design.formats
+        channel = Banks(self._part("channel"), placement, f.llr)
         words = design.hardware.frames_in_flight * design.code.mother_bits
         soft = self._part("soft")
         self._earlier, self._combined = (
@@ -68,7 +49,7 @@ class FlexibleTurboDecoder(wiring.Component):
         self._dematch(self._part("dematch"), channel)
         returned = None
         if feedback:
-            returned = Banks(self._part("returned"), placement, f.prior, tails=False)
+            returned = Banks(self._part("returned"), placement, f.prior, placement.trellis_banks)
             self._rematch(self._part("rematch"), returned)
 
         control, decisions = self._part("sequencer"), self._part("decisions")
@@ -80,10 +61,6 @@ class FlexibleTurboDecoder(wiring.Component):
         control.d.comb += sequencer.early_stop.eq(format.early_stop)
         sequencer.sizes.look_up(control, format.size, "job_size")
         crcs.look_up(decisions, Cat(format.crc, format.size), "job_crc")
-
-    def _part(self, name: str) -> Module:
-        part = self._m.submodules[name] = Module()
-        return part
 
     def _base(self, slot: Value) -> Any:
         """Where a slot's mother word starts."""
@@ -191,6 +168,3 @@ class FlexibleTurboDecoder(wiring.Component):
             out.p.soft.eq(offering),
             out.p.error.eq(format.error),
         ]
-
-    def elaborate(self, platform: object) -> Module:
-        return self._m

@@ -10,8 +10,7 @@ from typing import Any
 from amaranth import Cat, Module, Signal, Value
 
 from mimorx.design import Design
-from mimorx.design.control import CRCS
-from mimorx.design.turbo import Turbo
+from mimorx.design.turbo import CRCS, Turbo
 from mimorx.hw.parts.registers import Ram, register
 from mimorx.tables import qpp
 

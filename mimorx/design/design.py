@@ -24,14 +24,12 @@ from mimorx.design.sections import (
     Schedule,
 )
 from mimorx.design.signals import LOOP_FORMATS, LOOP_SIGNALS, Formats, Signal
-from mimorx.design.turbo import MAX_CODED_BITS
 from mimorx.errors import InputError
 
 SECTIONS = ("link", "code", "detector", "schedule", "channel", "formats", "hardware", "flexible")
-_ALTERNATIVES = {"code.rate": "code.coded_bits", "code.coded_bits": "code.rate"}
 #: Values that turn a feature off. They stay out of a fingerprint, so that a key can be added here
 #: without disowning stored results and programmed boards.
-_OFF = {"code.filler": 0}
+_OFF = {"code.filler": 0, "hardware.checks_per_cycle": 81}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,7 +50,8 @@ class Design:
 
     def replace(self, settings: Mapping[str, Any]) -> "Design":
         """A copy with keys changed, as in `design.replace({"detector.k": 16})`."""
-        kept = {k: v for k, v in self.given if _ALTERNATIVES.get(k) not in settings}
+        ousted = [f"code.{a}" for a, b in self.code.alternatives.items() if f"code.{b}" in settings]
+        kept = {name: value for name, value in self.given if name not in ousted}
         if settings.get("link.modulation") == "bpsk":  # which changes the default detector
             kept = self._keys_for_kind(kept, "detector", "map")
         for section in KINDS:
@@ -62,9 +61,10 @@ class Design:
 
     def for_frame(self, settings: Mapping[str, Any]) -> "Design":
         """The same flexible core with another frame format, as in `{"code.block": 40}`."""
+        known = sorted([*FRAME_KEYS, *(f"code.{name}" for name in self.code.frame_keys)])
         for name, value in settings.items():
-            if name not in FRAME_KEYS:
-                refuse(name, value, f"a control word sets only {', '.join(FRAME_KEYS)}")
+            if name not in known:
+                refuse(name, value, f"a control word sets only {', '.join(known)}")
         pinned = self.settings() | {"link.tx": self.limits.widest(self.link).tx}
         return resolve(self.name, pinned).replace(settings)
 
@@ -84,12 +84,11 @@ class Design:
         """What the RTL is made from: the design itself, or a flexible one at its maxima."""
         if (most := self.flexible) is None:
             return self
-        bits = most.vectors * self.widest_link.bits_per_vector
+        code = self.code.largest_format(most.block, most.vectors * self.widest_link.bits_per_vector)
         return self.for_frame(
             {f"link.{name}": getattr(most, name) for name in ("streams", "modulation")}
-            | {"code.block": most.block, "code.coded_bits": min(bits, MAX_CODED_BITS)}
-            | {"code.filler": 0, "code.rv": 0, "code.crc": "24b", "schedule.early_stop": True}
-            | {"link.scrambling": True, "link.scrambling_seed": 1}
+            | {f"code.{name}": value for name, value in code.items()}
+            | {"link.scrambling": True, "link.scrambling_seed": 1, "schedule.early_stop": True}
             | {"schedule.inner": [MAX_ITERATIONS] * most.passes}
         )
 
@@ -104,12 +103,20 @@ class Design:
             own = {f"{section}.{f.name}" for f in fields(cls)}
             return own | {f"formats.{signal}" for signal in cls.signals}
 
-        foreign = names(getattr(self, section)) - names(_kind(section, kind))
+        old, new = getattr(self, section), _kind(section, kind)
+        foreign = names(old) - names(new)
+        if section == "code" and type(old) is not new:  # sizes and algorithms are a code's own
+            foreign = names(old) - {"code.rate"}
         return {name: value for name, value in keys.items() if name not in foreign}
 
     @property
     def signals(self) -> dict[str, Signal]:
         return self.detector.signals | LOOP_SIGNALS | self.code.signals
+
+    @property
+    def block_bytes(self) -> int:
+        """Bytes of a decoded frame; the last is padded with zeros."""
+        return -(-self.code.block // 8)
 
     @property
     def vectors(self) -> int:
@@ -154,7 +161,8 @@ class Design:
                 keys |= {
                     f"{title}.{f.name}": _plain(getattr(section, f.name)) for f in fields(section)
                 }
-        del keys["code.rate" if self.code.rate is None else "code.coded_bits"]
+        for name in self.code.implied_keys:
+            del keys[f"code.{name}"]
         return keys
 
     def fingerprint(self, *, hardware: bool = True) -> str:
@@ -190,13 +198,17 @@ def resolve(name: str, given: Mapping[str, Any]) -> Design:
         tables["link"].setdefault("interleaver", "none")
     link = Link.resolve(tables["link"])
     code = _kind("code", tables["code"].get("kind", "turbo")).resolve(tables["code"], link)
-    schedule = Schedule(**checked(Schedule, "schedule", tables["schedule"]))
+    default_kind = "map" if link.modulation == "bpsk" else "kbest"
+    detector_class = _kind("detector", tables["detector"].get("kind", default_kind))
+    inner = code.default_iterations
+    if detector_class.feedback is None:  # a second pass would repeat the first
+        inner = (sum(inner),)
+    schedule = Schedule(**checked(Schedule, "schedule", {"inner": inner} | tables["schedule"]))
     flexible = Flexible.resolve(tables["flexible"], link, code, schedule)
     widest = flexible.widest(link) if flexible else link
-    kind = tables["detector"].get("kind", "map" if link.modulation == "bpsk" else "kbest")
-    detector = _kind("detector", kind).resolve(tables["detector"], widest)
+    detector = detector_class.resolve(tables["detector"], widest)
     hardware = checked(Hardware, "hardware", tables["hardware"])
-    hardware.setdefault("cycles_per_vector", getattr(detector, "k", 8))
+    hardware.setdefault("cycles_per_vector", detector.default_cycles)
     channel = Channel(**checked(Channel, "channel", tables["channel"]))
     reuse, vectors = (
         hardware.get("vectors_per_matrix", 1),
@@ -234,7 +246,7 @@ def _resolve_formats(given: Mapping[str, Any], link: Link, detector: Any, code: 
     def formats_of(pairs: Mapping[str, Any]) -> Formats:
         return Formats({n: s.format(n, pairs[n]) for n, s in signals.items() if n in pairs})
 
-    pairs = LOOP_FORMATS | dict(given)
+    pairs = LOOP_FORMATS | code.loop_formats | dict(given)
     for part in (detector, code):
         pairs = part.default_formats(link, formats_of(pairs)) | pairs
     formats = formats_of(pairs)

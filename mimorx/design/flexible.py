@@ -8,22 +8,15 @@ import numpy as np
 
 from mimorx.design.keys import checked, choice, flag, key, refuse, whole
 from mimorx.design.sections import MAX_PASSES, Link, Schedule
-from mimorx.design.turbo import block_size
 from mimorx.tables import qam
 
 MAX_VECTORS = 2**14
-#: The keys that a control word sets. All others are built into the core.
+#: The keys that a control word sets, with the code's `frame_keys`. The rest are built in.
 FRAME_KEYS = (
     "link.streams",
     "link.modulation",
     "link.scrambling",
     "link.scrambling_seed",
-    "code.block",
-    "code.rate",
-    "code.coded_bits",
-    "code.rv",
-    "code.crc",
-    "code.filler",
     "schedule.inner",
     "schedule.early_stop",
 )
@@ -34,7 +27,7 @@ class Flexible:
     enabled: bool = key(flag, "each frame brings its format in a control word", True)
     streams: int = key(whole(1, 4), "the most streams")
     modulation: str = key(choice("qpsk", "16qam", "64qam"), "the densest modulation")
-    block: int = key(block_size, "the largest block")
+    block: int = key(whole(1, 2**17), "the largest block")
     vectors: int = key(whole(1, MAX_VECTORS), "the most vectors in a frame")
     passes: int = key(whole(1, MAX_PASSES), "the most detector passes")
 
@@ -53,7 +46,9 @@ class Flexible:
             "vectors": -(-code.coded_bits // link.bits_per_vector),
             "passes": len(schedule.inner),
         }
-        limits = cls(**checked(cls, "flexible", needed | keys))
+        usual = {name: max(n, needed[name]) for name, n in code.flexible_limits(link).items()}
+        limits = cls(**checked(cls, "flexible", needed | usual | keys))
+        code.block_limit("flexible.block", limits.block)
         for name, value in needed.items():
             most = getattr(limits, name)
             if qam.BITS_PER_SYMBOL.get(value, value) > qam.BITS_PER_SYMBOL.get(most, most):

@@ -7,40 +7,30 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from mimorx.design import cholesky
 from mimorx.design.keys import checked, choice, key, number, refuse, scale_factor, whole
 from mimorx.design.sections import Link
 from mimorx.design.signals import Formats, Signal
 from mimorx.formats import Sign
 from mimorx.tables import qam
 
-UNIT_FWL = 14  # fraction bits of the constant that turns PAM levels into amplitudes
-_WIDE = 24  # the QR model computes in 64 bits
-
 
 @dataclass(frozen=True, kw_only=True)
 class KBest:
-    kind: str = key(choice("kbest"), "kbest; map is the exhaustive yardstick, in float", "kbest")
+    kind: str = key(choice("kbest"), "kbest, mmse-ic, lmmse; map tries all, in float", "kbest")
     k: int = key(whole(2, 64), "paths kept at each level, 2 to 64")
     scale: float = key(scale_factor, "factor on the extrinsic LLRs, in steps of 1/32", 0.84375)
     clip: float = key(number(1, math.inf), "largest extrinsic LLR; inf turns clipping off", 8.0)
     n0_floor: float = key(number(2**-14, 1), "a smaller N0 is raised to this")
 
-    signals: ClassVar[dict[str, Signal]] = {
-        "h": Signal(Sign.SIGNED, "channel matrix entry, each axis", 18),
-        "y": Signal(Sign.SIGNED, "received sample, each axis", 18),
-        "n0": Signal(Sign.UNSIGNED, "noise variance", _WIDE),
-        "gram": Signal(Sign.SYMMETRIC, "HᴴH + N0·I and Hᴴy, as elimination reduces them", _WIDE),
-        "mantissa": Signal(Sign.UNSIGNED, "address of the 1/√x table, in [1, 4)", 14),
-        "root": Signal(Sign.UNSIGNED, "entry of the 1/√x table", 18),
-        "inverse_root": Signal(Sign.UNSIGNED, "1/√pivot and 1/√N0", _WIDE),
-        "factor": Signal(Sign.SIGNED, "R and Qᴴy before scaling", _WIDE),
-        "gain": Signal(Sign.UNSIGNED, "PAM unit over √N0, which scales R", _WIDE),
+    signals: ClassVar[dict[str, Signal]] = cholesky.SIGNALS | {
         "r": Signal(Sign.SIGNED, "R·unit/√N0, as the search reads it", 18),
         "z": Signal(Sign.SIGNED, "Qᴴy/√N0", 18),
         "error": Signal(Sign.SIGNED, "z − R·s on one level, before squaring"),
         "distance": Signal(Sign.UNSIGNED, "path metric above the best parent's"),
         "posterior": Signal(Sign.SYMMETRIC, "a posteriori LLR from a list of paths"),
     }
+    feedback: ClassVar[str] = "extrinsic"
 
     @classmethod
     def resolve(cls, given: Mapping[str, Any], link: Link) -> Self:
@@ -52,6 +42,14 @@ class KBest:
             "n0_floor": 4.0 ** -(link.axis_bits + 1),
         }
         return cls(**defaults | checked(cls, "detector", given))
+
+    @property
+    def default_cycles(self) -> int:
+        return self.k
+
+    @property
+    def title(self) -> str:
+        return f"K-Best with K = {self.k}"
 
     def parents(self, link: Link, level: int) -> int:
         """The paths that enter a level of the tree."""
@@ -84,14 +82,7 @@ class KBest:
 
     def check(self, link: Link, formats: Formats) -> None:
         f = formats
-        f.require("n0", f.n0.iwl >= 4, "N0 must reach 8, which takes an iwl of 4")
-        floor_fwl = math.ceil(-math.log2(self.n0_floor))
-        for name in ("n0", "gram"):
-            legal = f"detector.n0_floor = {self.n0_floor:g} takes an fwl of {floor_fwl}"
-            f.require(name, f[name].fwl >= floor_fwl, legal)
-        f.require("gram", f.gram.iwl > f.n0.iwl, f"it holds N0, so use an iwl above {f.n0.iwl}")
-        f.require("mantissa", f.mantissa.iwl == 2, "it lies in [1, 4), so its iwl is 2")
-        f.require("root", f.root.iwl == 1, "it lies in (0.5, 1], so its iwl is 1")
+        cholesky.check_formats(self.n0_floor, formats)
         # The search model computes in 32 bits.
         sum_iwl = max(f.z.iwl, f.r.iwl + link.axis_bits) + 3
         for name in ("r", "z", "error"):
@@ -102,17 +93,6 @@ class KBest:
         most = 29 - max(f.posterior.iwl, f.prior.iwl) - 5
         for name in ("posterior", "prior", "llr"):
             f.require(name, f[name].fwl <= most, f"the integer model takes an fwl of {most} here")
-
-
-def root_table(formats: Formats) -> np.ndarray:
-    """Codes of 1/√x in the middle of each mantissa step. Entries below x = 1 are never read."""
-    step = formats.mantissa.lsb
-    mantissas = np.arange(formats.mantissa.high + 1) * step
-    return np.array([formats.root.code((max(x, 1) + step / 2) ** -0.5) for x in mantissas])
-
-
-def unit_code(axis_bits: int) -> int:
-    return round(qam.pam_unit(axis_bits) * 2**UNIT_FWL)
 
 
 def bias_table(tree: Link, axis_bits: int, formats: Formats) -> np.ndarray:

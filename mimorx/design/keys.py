@@ -4,6 +4,7 @@ import difflib
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import MISSING, field, fields
+from fractions import Fraction
 from typing import Any, NoReturn
 
 from mimorx.errors import InputError
@@ -56,6 +57,16 @@ def scale_factor(name: str, value: Any) -> float:
         below, above = math.floor(steps) / 2**SCALE_FWL, math.ceil(steps) / 2**SCALE_FWL
         refuse(name, value, f"use a multiple of 1/{2**SCALE_FWL}, such as {below} or {above}")
     return float(value)
+
+
+def code_rate(name: str, value: Any) -> Fraction:
+    try:
+        rate = Fraction(str(value).replace(" ", "").replace(",", "."))
+    except (ValueError, ZeroDivisionError):
+        rate = Fraction(0)
+    if not Fraction(1, 20) <= rate <= 1:
+        refuse(name, value, 'use a rate from 1/20 to 1, such as "1/2" or 0.75')
+    return rate
 
 
 def choice(*options: Any) -> Rule:

@@ -5,6 +5,7 @@ from typing import Any
 
 from mimorx.errors import InputError
 
+_MMSE = dict.fromkeys(("golden", "fixedpoint", "hw"), "mmse:MmseDetector")
 #: For each section and kind: `module:Class` under each layer that has it. Imported on first use.
 KINDS = {
     "detector": {
@@ -14,6 +15,8 @@ KINDS = {
             "fixedpoint": "detector:KBestDetector",
             "hw": "detector:KBestDetector",
         },
+        "mmse-ic": {"design": "mmse:MmseIc"} | _MMSE,
+        "lmmse": {"design": "mmse:Lmmse"} | _MMSE,
         "map": {"design": "map:ExhaustiveMap", "golden": "map:MapDetector"},
     },
     "code": {
@@ -22,6 +25,12 @@ KINDS = {
             "golden": "turbo:TurboDecoder",
             "fixedpoint": "turbo:TurboDecoder",
             "hw": "turbo.decoder:TurboDecoder",
+        },
+        "ldpc": {
+            "design": "ldpc:Ldpc",
+            "golden": "ldpc:LdpcDecoder",
+            "fixedpoint": "ldpc:LdpcDecoder",
+            "hw": "ldpc.decoder:LdpcDecoder",
         },
     },
 }

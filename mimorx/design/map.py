@@ -21,6 +21,9 @@ class ExhaustiveMap:
     n0_floor: float = key(number(1e-12, 1), "a smaller N0 is raised to this", 1e-4)
 
     signals: ClassVar[dict[str, Signal]] = {}
+    feedback: ClassVar[str] = "extrinsic"
+    default_cycles: ClassVar[int] = 8
+    title: ClassVar[str] = "Exhaustive MAP"
 
     @classmethod
     def resolve(cls, given: Mapping[str, Any], link: Link) -> Self:

@@ -10,7 +10,7 @@ import numpy as np
 @dataclass(frozen=True)
 class Reception:
     bits: np.ndarray  # (frames, block), the CRC included
-    ok: np.ndarray  # (frames): the CRC holds; never true without a CRC
+    ok: np.ndarray  # (frames): the CRC or all parity checks hold; never true without either
     passes: np.ndarray  # (frames): detector passes used
     #: On request, the detector's output at each pass: (frames that took it, vectors, bits).
     llrs: list[np.ndarray] = field(default_factory=list)

@@ -62,10 +62,8 @@ def _iteration_list(name: str, value: Any) -> tuple[int, ...]:
 
 @dataclass(frozen=True, kw_only=True)
 class Schedule:
-    inner: tuple[int, ...] = key(
-        _iteration_list, "decoder iterations after each detector pass", (2, 2, 2, 2)
-    )
-    early_stop: bool = key(flag, "stop after the first iteration that ends with a good CRC", True)
+    inner: tuple[int, ...] = key(_iteration_list, "decoder iterations after each detector pass")
+    early_stop: bool = key(flag, "stop after the first iteration whose CRC or checks hold", True)
     deadline: bool = key(
         flag, "the RTL cuts passes, and says so, rather than stall its input", False
     )
@@ -81,7 +79,7 @@ class Channel:
 
 @dataclass(frozen=True, kw_only=True)
 class Hardware:
-    cycles_per_vector: int = key(whole(1, 512), "clock cycles a vector in the search; default K")
+    cycles_per_vector: int = key(whole(1, 512), "clock cycles a vector in the detector")
     cycles_per_matrix: int = key(
         whole(1, 512), "clock cycles a matrix in the QR; default keeps pace with the search"
     )
@@ -89,3 +87,6 @@ class Hardware:
         whole(1, 512), "vectors that share one QR; they must share H and N0 too", 1
     )
     frames_in_flight: int = key(whole(1, 16), "frames that the receiver holds at once", 4)
+    checks_per_cycle: int = key(
+        choice(81, 27, 9, 3), "LDPC checks side by side: 81 is a whole circulant; 27, 9, 3", 81
+    )

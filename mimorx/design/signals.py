@@ -18,6 +18,7 @@ class Signal:
     sign: Sign
     doc: str
     max_width: int = 16
+    max_iwl: int = MAX_IWL
 
     def format(self, name: str, value: Any) -> Format:
         name = f"formats.{name}"
@@ -26,8 +27,9 @@ class Signal:
         iwl, fwl = value
         if iwl + fwl > self.max_width:
             refuse(name, value, f"the integer model takes at most {self.max_width} bits here")
-        if not (1 <= iwl <= MAX_IWL and 0 <= fwl <= MAX_FWL and iwl + fwl >= 2):
-            refuse(name, value, f"use iwl 1 to {MAX_IWL}, fwl 0 to {MAX_FWL}, and 2 bits or more")
+        if not (1 <= iwl <= self.max_iwl and 0 <= fwl <= MAX_FWL and iwl + fwl >= 2):
+            legal = f"use iwl 1 to {self.max_iwl}, fwl 0 to {MAX_FWL}, and 2 bits or more"
+            refuse(name, value, legal)
         return Format(iwl, fwl, self.sign)
 
 
@@ -67,6 +69,6 @@ class Formats(Mapping[str, Format]):
 #: The signals that pass between any detector and any decoder.
 LOOP_SIGNALS = {
     "llr": Signal(Sign.SYMMETRIC, "extrinsic LLR from the detector to the decoder"),
-    "prior": Signal(Sign.SYMMETRIC, "extrinsic LLR from the decoder back to the detector"),
+    "prior": Signal(Sign.SYMMETRIC, "LLR from the decoder back to the detector"),
 }
 LOOP_FORMATS = {"llr": (4, 3), "prior": (4, 3)}

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from mimorx.design.keys import checked, choice, key, refuse, scale_factor, whole
+from mimorx.design.keys import checked, choice, code_rate, key, refuse, scale_factor, whole
 from mimorx.design.sections import Link
 from mimorx.design.signals import Formats, Signal
 from mimorx.formats import Sign
@@ -17,6 +17,8 @@ from mimorx.tables import crc, qpp, rate_matching, trellis
 MAX_CODED_BITS = 2**17
 MAX_FILLER = 63  # the widest gap between two block sizes, less one
 ALGORITHMS = ("max-star", "max-log", "scaled-max-log", "log-map")
+#: A control word names a CRC by its place here.
+CRCS = ("none", "16", "24a", "24b")
 
 #: The max-star table: ln(1 + e^−d) in the middle of each step of d, and zero from d = 4 on.
 CORRECTION_STEP_FWL = 1
@@ -32,16 +34,6 @@ def block_size(name: str, value: Any) -> int:
     return value
 
 
-def _code_rate(name: str, value: Any) -> Fraction:
-    try:
-        rate = Fraction(str(value).replace(" ", "").replace(",", "."))
-    except (ValueError, ZeroDivisionError):
-        rate = Fraction(0)
-    if not Fraction(1, 20) <= rate <= 1:
-        refuse(name, value, 'use a rate from 1/20 to 1, such as "1/2" or 0.75')
-    return rate
-
-
 def _window(name: str, value: Any) -> int:
     if type(value) is not int or not (value == 0 or 8 <= value <= 6144):
         refuse(name, value, "use 8 to 6144 trellis steps, or 0 for no windows")
@@ -50,9 +42,9 @@ def _window(name: str, value: Any) -> int:
 
 @dataclass(frozen=True, kw_only=True)
 class Turbo:
-    kind: str = key(choice("turbo"), "turbo: LTE's code, TS 36.212", "turbo")
+    kind: str = key(choice("turbo"), "turbo: LTE's code, TS 36.212; ldpc", "turbo")
     block: int = key(block_size, "bits into the encoder, CRC included: one of LTE's sizes")
-    rate: Fraction | None = key(_code_rate, "code rate; the length is rounded up to whole vectors")
+    rate: Fraction | None = key(code_rate, "code rate; the length is rounded up to whole vectors")
     coded_bits: int = key(whole(1, MAX_CODED_BITS), "bits sent, in place of rate")
     rv: int = key(whole(0, 3), "redundancy version, 0 to 3", 0)
     crc: str = key(choice(*crc.GENERATORS), "24a, 24b, 16, none", "24b")
@@ -68,6 +60,11 @@ class Turbo:
         "extrinsic": Signal(Sign.SYMMETRIC, "LLR that the two constituent decoders exchange"),
         "metric": Signal(Sign.SIGNED, "state metrics α and β, modulo their range", 24),
     }
+    loop_formats: ClassVar[dict[str, tuple[int, int]]] = {}
+    default_iterations: ClassVar[tuple[int, ...]] = (2, 2, 2, 2)
+    alternatives: ClassVar[dict[str, str]] = {"rate": "coded_bits", "coded_bits": "rate"}
+    frame_keys: ClassVar[tuple[str, ...]] = ("block", "rate", "coded_bits", "rv", "crc", "filler")
+    block_limit = staticmethod(block_size)
 
     @classmethod
     def resolve(cls, given: Mapping[str, Any], link: Link) -> Self:
@@ -83,6 +80,16 @@ class Turbo:
             legal = f"with this block and CRC, at most {code.filler + code.payload_bits - 1}"
             refuse("code.filler", code.filler, legal)
         return code
+
+    @property
+    def implied_keys(self) -> tuple[str, ...]:
+        """Those that a design file leaves out, since they follow from the others."""
+        return ("rate",) if self.rate is None else ("coded_bits",)
+
+    @property
+    def check_name(self) -> str | None:
+        """What vouches for a frame that is `ok`."""
+        return None if self.crc == "none" else "CRC"
 
     @property
     def payload_bits(self) -> int:
@@ -130,6 +137,21 @@ class Turbo:
     def systematic(self) -> np.ndarray:
         """Which bits of the codeword belong to the systematic stream."""
         return self.selection % 3 == 0
+
+    @staticmethod
+    def flexible_limits(link: Link) -> dict[str, int]:
+        """The least that a flexible core takes by default, beyond the design's own format."""
+        return {}
+
+    @staticmethod
+    def largest_format(block: int, coded_bits: int) -> dict[str, Any]:
+        """The frame format that a flexible core is generated from."""
+        sizes = {"block": block, "coded_bits": min(coded_bits, MAX_CODED_BITS)}
+        return sizes | {"filler": 0, "rv": 0, "crc": "24b"}
+
+    def control_fields(self) -> dict[str, int]:
+        """The code's own part of a control word."""
+        return {"filler": self.filler, "rv": self.rv, "crc": CRCS.index(self.crc)}
 
     def require_integer_algorithm(self) -> None:
         if self.algorithm == "log-map":

@@ -2,22 +2,30 @@
 
 from mimorx.design import Design
 from mimorx.fixedpoint.receiver import Inputs
-from mimorx.sim.benches.bench import Bench
-from mimorx.sim.benches.detector import DemapperBench, DetectorBench, KBestBench
+from mimorx.sim.benches import detector, mmse
+from mimorx.sim.benches.bench import Bench, FixedBench
+from mimorx.sim.benches.decoder import DecoderBench, first_pass_llrs
 from mimorx.sim.benches.qrd import QrdBench
 from mimorx.sim.benches.receiver import ReceiverBench
-from mimorx.sim.benches.turbo import TurboBench, first_pass_llrs
 
-_BENCHES = {
+_SEARCH: dict[str, type[FixedBench]] = {
     "qrd": QrdBench,
-    "kbest": KBestBench,
-    "demapper": DemapperBench,
-    "detector": DetectorBench,
-    "receiver": ReceiverBench,
+    "kbest": detector.KBestBench,
+    "demapper": detector.DemapperBench,
+    "detector": detector.DetectorBench,
+}
+_FILTER: dict[str, type[FixedBench]] = {
+    "gram": mmse.GramBench,
+    "mapper": mmse.MapperBench,
+    "equaliser": mmse.EqualiserBench,
+    "demapper": mmse.StreamDemapperBench,
+    "detector": mmse.MmseBench,
 }
 
 
 def fixed_bench(design: Design, block: str, codes: Inputs, seed: int = 0) -> Bench:
-    if block == "turbo":
-        return TurboBench(design, first_pass_llrs(design, codes))
-    return _BENCHES[block](design, codes, seed)
+    if block == design.code.kind:
+        return DecoderBench(design, first_pass_llrs(design, codes))
+    if block == "receiver":
+        return ReceiverBench(design, codes, seed)
+    return (_SEARCH if design.detector.kind == "kbest" else _FILTER)[block](design, codes, seed)

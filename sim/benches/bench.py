@@ -49,7 +49,9 @@ class Bench:
         """The RTL's frames one by one, if this block decodes."""
         return [
             Reception(
-                np.unpackbits(beats["data"].T.astype(np.uint8), axis=1),
+                np.unpackbits(
+                    beats["data"].T.astype(np.uint8), axis=1, count=self.design.code.block
+                ),
                 beats["ok"][-1] == 1,
                 beats["passes"][-1],
             )
@@ -64,7 +66,7 @@ class FixedBench(Bench):
         self.design, self.frames = design, len(codes.h)
         self.model = fixedpoint.Receiver(design)
         self.input_lengths = np.full(self.frames, design.vectors)
-        beats = design.code.block // 8 if self.decodes else design.vectors
+        beats = design.block_bytes if self.decodes else design.vectors
         self.output_lengths = np.full(self.frames, beats)
         self.set_up(codes, np.random.default_rng(seed))
 

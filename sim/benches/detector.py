@@ -5,6 +5,7 @@ import numpy as np
 from mimorx.fixedpoint.receiver import Inputs
 from mimorx.sim.benches.bench import FixedBench
 from mimorx.sim.benches.qrd import triangle_fields
+from mimorx.sim.exchange import Codes
 
 
 class DetectorBench(FixedBench):
@@ -13,22 +14,25 @@ class DetectorBench(FixedBench):
         high = self.design.formats.prior.high
         strength = random.choice([0, high / 8, high / 2, 2 * high], (*codes.n0.shape, 1))
         prior = np.clip(strength * random.normal(size=codes.mask.shape), -high, high)
-        self.triangle = self.model.detector.prepare(codes.h, codes.y, codes.n0)
+        self.context = self.model.detector.prepare(codes.h, codes.y, codes.n0)
         self.use_priors(prior.astype(np.int16))
 
     def use_priors(self, prior: np.ndarray) -> None:
         self.prior = prior
-        self.inputs = triangle_fields(self.triangle) | {"prior": self.prior}
-        self.expected = {"llr": self.model.detector.detect(self.triangle, self.prior)}
+        self.inputs = self.context_fields() | {"prior": self.prior}
+        self.expected = {"llr": self.model.detector.detect(self.context, self.prior)}
+
+    def context_fields(self) -> Codes:
+        return triangle_fields(self.context)
 
 
 class KBestBench(DetectorBench):
     def set_up(self, codes: Inputs, random: np.random.Generator) -> None:
         super().set_up(codes, random)
-        self.expected = self.model.detector.leaves(self.triangle, self.prior)._asdict()
+        self.expected = self.model.detector.leaves(self.context, self.prior)._asdict()
 
 
 class DemapperBench(DetectorBench):
     def set_up(self, codes: Inputs, random: np.random.Generator) -> None:
         super().set_up(codes, random)
-        self.inputs |= self.model.detector.leaves(self.triangle, self.prior)._asdict()
+        self.inputs |= self.model.detector.leaves(self.context, self.prior)._asdict()

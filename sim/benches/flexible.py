@@ -7,7 +7,7 @@ import numpy as np
 
 from mimorx import fixedpoint
 from mimorx.design import Design
-from mimorx.design.control import control_word
+from mimorx.design.control import combines_tries, control_word
 from mimorx.design.reception import Reception
 from mimorx.fixedpoint.receiver import Inputs
 from mimorx.golden.transmitter import scrambling_mask
@@ -27,6 +27,7 @@ class Try(NamedTuple):
 class FlexibleBench(Bench):
     def __init__(self, tries: Sequence[Try]) -> None:
         self.design, self.frames, self.decodes = tries[0].design, len(tries), True
+        self._blocks = [one.design.code.block for one in tries]
         self._passes: list[list[np.ndarray]] = []
         results = [self._predict(one) for one in tries]
         inputs = [_input_beats(one) for one in tries]
@@ -59,14 +60,13 @@ class FlexibleBench(Bench):
 
     def decoded(self, trace: Trace) -> list[Reception]:
         frames = []
-        for beats in self.output_frames(trace.output):
-            is_soft = beats["soft"][:, 0] == 1
-            bits = np.unpackbits(beats["data"][~is_soft, 0].astype(np.uint8))
-            combined = beats["llr"][is_soft].T * self.design.formats.llr.lsb
+        for beats, block in zip(self.output_frames(trace.output), self._blocks, strict=True):
+            bits = np.unpackbits(beats["data"].T.astype(np.uint8), axis=1, count=block)
+            combined = None
+            if "soft" in beats and beats["soft"].any():
+                combined = beats["llr"][beats["soft"] == 1][None] * self.design.formats.llr.lsb
             ok, passes = beats["ok"][-1] == 1, beats["passes"][-1]
-            frames.append(
-                Reception(bits[None], ok, passes, combined=combined if is_soft.any() else None)
-            )
+            frames.append(Reception(bits, ok, passes, combined=combined))
         return frames
 
 
@@ -106,11 +106,10 @@ def _output_beats(result: Reception, design: Design) -> Codes:
     data = np.packbits(result.bits[0])
     soft = np.zeros(0) if result.combined is None else result.combined[0] / design.formats.llr.lsb
     number = np.arange(len(data) + len(soft))
-    return {
+    tried = {"llr": np.pad(soft.astype(int), (len(data), 0)), "soft": number >= len(data)}
+    return (tried if combines_tries(design) else {}) | {
         "data": np.pad(data, (0, len(soft))),
-        "llr": np.pad(soft.astype(int), (len(data), 0)),
         "last": number == number[-1],
-        "soft": number >= len(data),
         "ok": result.ok.repeat(len(number)),
         "passes": result.passes.repeat(len(number)),
         "error": np.zeros_like(number),

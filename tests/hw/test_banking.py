@@ -6,7 +6,7 @@ from amaranth import Module, Signal
 from amaranth.sim import Simulator
 
 from mimorx import load_design, presets
-from mimorx.hw.turbo.placement import Placement
+from mimorx.hw.turbo.placement import TurboPlacement
 from mimorx.hw.turbo.qpp import QppWalk
 from mimorx.hw.turbo.sizes import Sizes
 from mimorx.tables import qpp
@@ -15,11 +15,11 @@ from mimorx.tables import qpp
 @pytest.mark.parametrize("preset", presets())
 def test_presets_move_their_llrs_without_slowing_the_detector(preset):
     design = load_design(preset)
-    assert Placement.choose(design).rows_per_vector <= design.hardware.cycles_per_vector
+    assert TurboPlacement.choose(design).rows_per_vector <= design.hardware.cycles_per_vector
 
 
 def test_the_default_needs_two_lanes_and_never_a_spare_cycle():
-    placement = Placement.choose(load_design())
+    placement = TurboPlacement.choose(load_design())
     assert placement.lanes == 2
     assert {len(rows) for rows in placement.rows} == {8}
 
@@ -32,7 +32,7 @@ def test_the_default_needs_two_lanes_and_never_a_spare_cycle():
     ],
 )
 def test_every_sent_bit_moves_once_and_rows_have_distinct_banks(settings):
-    placement = Placement.choose(load_design(None, settings))
+    placement = TurboPlacement.choose(load_design(None, settings))
     moved = []
     for vector, rows in enumerate(placement.rows):
         for row in rows:

@@ -1,15 +1,16 @@
 """Rate de-matching and re-matching: moving LLRs between vectors and banks, by a table."""
 
+from collections.abc import Sequence
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib.data import ArrayLayout, StructLayout
 
 from mimorx.formats import Format
-from mimorx.hw.parts.arithmetic import pick, saturate, shape_of
+from mimorx.hw.loop.placement import Placement, Row
+from mimorx.hw.parts.arithmetic import narrow, pick, saturate, shape_of
 from mimorx.hw.parts.registers import Ram, count, delay, delay_flag, register
-from mimorx.hw.parts.timeline import Held, Timeline
-from mimorx.hw.turbo.placement import Bank, Placement, Row
+from mimorx.hw.parts.timeline import Held, Timeline, drive_arrays, latch_array
 
 _ROW_TIME = 3  # when a vector's first row is out of the table
 
@@ -17,18 +18,43 @@ _ROW_TIME = 3  # when a vector's first row is out of the table
 class Banks:
     """One LLR for every coded bit of every frame in flight."""
 
-    def __init__(self, m: Module, placement: Placement, format: Format, *, tails: bool) -> None:
+    def __init__(
+        self, m: Module, placement: Any, format: Format, only: Sequence[Any] | None = None
+    ) -> None:
         self.placement, self.format = placement, format
-        slots = placement.design.hardware.frames_in_flight
         self.rams = {
-            bank: Ram(m, bank.name, shape_of(format), slots << placement.address_bits(bank))
-            for bank in placement.banks
-            if tails or bank.engine is not None
+            bank: placement.memory(m, bank, shape_of(format)) for bank in only or placement.banks
         }
 
-    def address(self, bank: Bank, address: Any, slot: Value) -> Value:
+    def address(self, bank: Any, address: Any, slot: Value) -> Value:
         bits = self.placement.address_bits(bank)
         return Cat((Value.cast(address) | (1 << bits))[:bits], slot)
+
+
+def connect_store(m: Module, decoder: Any, banks: Banks, *, clear: bool) -> int:
+    """Serve a decoder's `llr`, `stored` and `cleared`. Returns its `store_latency`.
+
+    Punctured bits are never written, so with `clear` the banks are zeroed after reset.
+    """
+    t = Timeline(m, decoder.llr.valid, decoder.interval)
+    slot = t.latch(decoder.llr.p.slot, 0, "slot")
+    if not clear:
+        m.d.comb += decoder.cleared.eq(1)
+    llrs = latch_array(t, decoder.llr.p.llr, 0, "llr")
+    done = _scatter(t, banks, llrs, slot, decoder.cleared if clear else Const(1))
+    _, is_last = count(m, t.tick(done), banks.placement.design.vectors, "stored_vectors")
+    m.d.sync += [
+        decoder.stored.valid.eq(t.tick(done) & is_last),
+        decoder.stored.payload.eq(slot.at(done)),
+    ]
+    return done + 1
+
+
+def connect_fetch(m: Module, decoder: Any, banks: Banks) -> int:
+    """Serve a decoder's `fetch` and `prior`. Returns its `fetch_latency`."""
+    t = Timeline(m, decoder.fetch.valid, decoder.interval)
+    priors = _gather(t, banks, t.latch(decoder.fetch.payload, 0, "slot"))
+    return drive_arrays(m, {"prior": decoder.prior}, prior=priors)
 
 
 class _Walk:
@@ -70,7 +96,7 @@ class _Walk:
             word |= fields << layout["cells"].offset + lane * cell.size
         return word
 
-    def hits(self, bank: Bank) -> list[Value]:
+    def hits(self, bank: Any) -> list[Value]:
         return [cell.bank == self.numbers[bank] for cell in self.row.cells]
 
 
@@ -83,7 +109,7 @@ def _from_lanes(hits: list[Value], values: list[Any]) -> Any:
 
 
 def _read_lanes(t: Timeline, walk: _Walk, banks: Banks, slot: Held) -> list[Value]:
-    """What each lane's cell holds, three cycles after its row; zero for a missing bank."""
+    """What each lane's cell holds, 3 + `read_lag` cycles after its row; zero for a missing bank."""
     words: list[Any] = [0] * (len(walk.numbers) + 1)
     addresses = [cell.address for cell in walk.row.cells]
     for bank, ram in banks.rams.items():
@@ -91,17 +117,15 @@ def _read_lanes(t: Timeline, walk: _Walk, banks: Banks, slot: Held) -> list[Valu
             bank, _from_lanes(walk.hits(bank), addresses), slot.onward(_ROW_TIME)
         )
         words[walk.numbers[bank]] = t.register(ram.read(t.register(address, "address")), "word")
-    return [pick(delay(t.m, cell.bank, 3, "bank"), words) for cell in walk.row.cells]
+    lag = 3 + banks.placement.read_lag
+    return [pick(delay(t.m, cell.bank, lag, "bank"), words) for cell in walk.row.cells]
 
 
-def scatter(t: Timeline, banks: Banks, llrs: list[Held], slot: Held, cleared: Signal) -> int:
-    """Store a vector's LLRs, adding those of repeated bits. Returns when they can be read.
-
-    Punctured bits are never written, so the banks are zeroed after reset, until `cleared`.
-    """
+def _scatter(t: Timeline, banks: Banks, llrs: list[Held], slot: Held, cleared: Any) -> int:
+    """Store a vector's LLRs, adding those of repeated bits. Returns when they can be read."""
     placement, m = banks.placement, t.m
     walk = _Walk(t, placement)
-    lag = 4 if placement.repeats else 1
+    lag = 4 + placement.read_lag if placement.repeats else 1
     beat, time = delay(m, walk.row.beat, lag - 1, "beat"), _ROW_TIME + lag - 1
     lanes = range(placement.lanes)
     values = [
@@ -111,16 +135,17 @@ def scatter(t: Timeline, banks: Banks, llrs: list[Held], slot: Held, cleared: Si
     values = [t.register(value, "llr") for value in values]
     if placement.repeats:
         for lane, stored in enumerate(_read_lanes(t, walk, banks, slot)):
-            repeated = delay(m, walk.row.cells[lane].repeated, 3, "repeated")
+            repeated = delay(m, walk.row.cells[lane].repeated, lag - 1, "repeated")
             earlier = t.register(Mux(repeated, stored, 0), "earlier")
             values[lane] = saturate(earlier + values[lane], banks.format)
 
     slots = placement.design.hardware.frames_in_flight
-    sweep, swept = count(
-        m, ~cleared, slots << max(map(placement.address_bits, banks.rams)), "sweep"
-    )
-    with m.If(swept):
-        m.d.sync += cleared.eq(1)
+    sweep: Value = Const(0)
+    if isinstance(cleared, Signal):
+        depth = slots << max(map(placement.address_bits, banks.rams))
+        sweep, swept = count(m, ~cleared, depth, "sweep")
+        with m.If(swept):
+            m.d.sync += cleared.eq(1)
     addresses = [delay(m, cell.address, lag, "cell_address") for cell in walk.row.cells]
     active = delay_flag(m, walk.active, lag, "active")
     for bank, ram in banks.rams.items():
@@ -134,14 +159,17 @@ def scatter(t: Timeline, banks: Banks, llrs: list[Held], slot: Held, cleared: Si
     return _ROW_TIME + lag + 1 + walk.rows
 
 
-def gather(t: Timeline, banks: Banks, slot: Held) -> list[Held]:
-    """A vector's LLRs from the banks. Tail bits give zero, and padding anything."""
+def _gather(t: Timeline, banks: Banks, slot: Held) -> list[Held]:
+    """A vector's LLRs from the banks. A missing bank gives zero, and padding anything."""
     placement, m = banks.placement, t.m
     walk = _Walk(t, placement)
-    words = [t.register(word, "lane") for word in _read_lanes(t, walk, banks, slot)]
-    beat = delay(m, walk.row.beat, 4, "beat")
-    moved = [delay_flag(m, walk.active & (cell.bank != 0), 4, "moved") for cell in walk.row.cells]
-    done, llrs = _ROW_TIME + 4 + walk.rows, []
+    words, lag = _read_lanes(t, walk, banks, slot), 4 + placement.read_lag
+    if banks.format != (prior := placement.design.formats.prior):
+        words = [narrow(word, banks.format.fwl, prior) for word in words]
+    words = [t.register(word, "lane") for word in words]
+    beat = delay(m, walk.row.beat, lag, "beat")
+    moved = [delay_flag(m, walk.active & (cell.bank != 0), lag, "moved") for cell in walk.row.cells]
+    done, llrs = _ROW_TIME + lag + walk.rows, []
     for bit in range(placement.design.link.bits_per_vector):
         own_beat, lane = divmod(bit, placement.lanes)
         llr = register(m, words[lane], f"gathered{bit}", enable=moved[lane] & (beat == own_beat))

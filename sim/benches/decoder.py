@@ -16,13 +16,13 @@ def first_pass_llrs(design: Design, codes: Inputs) -> np.ndarray:
     return np.where(codes.mask, -llr, llr).reshape(len(llr), -1)[:, : design.code.coded_bits]
 
 
-class TurboBench(Bench):
+class DecoderBench(Bench):
     decodes = True
 
     def __init__(self, design: Design, llr: np.ndarray) -> None:
         self.design, self.frames = design, len(llr)
         self.input_lengths = np.full(self.frames, design.vectors)
-        self.output_lengths = np.full(self.frames, design.code.block // 8)
+        self.output_lengths = np.full(self.frames, design.block_bytes)
         padding = -llr.shape[1] % design.link.bits_per_vector
         self.inputs = {"llr": np.pad(llr, ((0, 0), (0, padding)))}
         decoder = fixedpoint.Receiver(design).decoder
