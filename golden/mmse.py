@@ -13,6 +13,7 @@ from mimorx.golden.soft_symbols import Pam
 from mimorx.lanes import LaneArray, Lanes, inline, kernel, map_frames, spread, to_float64
 
 _LEAST_VARIANCE = 1e-6
+_MOST_SNR = 1e8  # beyond it, rounding would make a singular matrix indefinite
 
 
 class Gram(NamedTuple):
@@ -29,7 +30,8 @@ class MmseDetector:
     def prepare(self, h: np.ndarray, y: np.ndarray, n0: np.ndarray) -> Gram:
         columns = np.concatenate([h, y[..., None]], axis=-1).astype(complex)
         matrix = columns[..., :-1].conj().swapaxes(-1, -2) @ columns
-        matrix /= np.maximum(n0, self.n0_floor)[..., None, None]
+        power = np.trace(matrix, axis1=-2, axis2=-1).real
+        matrix /= np.maximum(np.maximum(n0, self.n0_floor), power / _MOST_SNR)[..., None, None]
         return Gram(matrix.view(float).reshape(*matrix.shape, 2))
 
     def detect(self, context: Gram, prior: np.ndarray) -> np.ndarray:
@@ -85,24 +87,26 @@ def _equalise(
     sinr: LaneArray,
     rows: LaneArray,
 ) -> None:
-    """With W = (G·V + I)⁻¹: μ = diag(W·G), u = W·(b − G·ŝ), ρ = μ/(1 − vμ), z = ŝ + u/μ."""
+    """With W = (G·V + I)⁻¹: μ = diag(W·G), u = W·(b − G·ŝ), ρ = μ/diag(W), z = ŝ + u/μ."""
     vectors, n = variance.shape
     for v in range(vectors):
         g = gram[v]
-        for i in range(n):  # rows = [G·V + I, G, b − G·ŝ]
+        for i in range(n):  # rows = [G·V + I, I, b − G·ŝ]
             real, imag = g[i, n, 0], g[i, n, 1]
             for j in range(n):
                 for axis in range(2):
                     rows[i, j, axis] = g[i, j, axis] * to_float64(variance[v, j])
-                    rows[i, n + j, axis] = g[i, j, axis]
+                    rows[i, n + j, axis] = 1.0 if i == j and axis == 0 else 0.0
                 part = _times(g[i, j], to_float64(mean[v, j, 0]), to_float64(mean[v, j, 1]))
                 real, imag = real - part[0], imag - part[1]
             rows[i, i, 0] += 1.0
             rows[i, 2 * n, 0], rows[i, 2 * n, 1] = real, imag
         _solve(rows)
         for i in range(n):
-            gain = rows[i, n + i, 0]
-            rest = 1.0 - to_float64(variance[v, i]) * gain
+            rest = rows[i, n + i, 0]  # 1 − vμ, without the cancellation
+            gain = spread(0.0, rest)
+            for j in range(n):
+                gain += _times(rows[i, n + j], g[j, i, 0], g[j, i, 1])[0]
             sinr[v, i] = gain / rest
             for axis in range(2):
                 own = gain * to_float64(mean[v, i, axis])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -46,6 +47,11 @@ def scrambling_mask(design: Design) -> np.ndarray:
     link = design.link
     sequence = scrambler.gold_sequence(link.scrambling_seed, design.vectors * link.bits_per_vector)
     return (sequence * np.uint8(link.scrambling)).reshape(design.vectors, -1)
+
+
+def mask_or_own(design: Design, mask: Any) -> Any:
+    """Where users bring whole frames, a mask left out is the design's own sequence."""
+    return scrambling_mask(design) if mask is None else mask
 
 
 def vector_bits(design: Design, blocks: np.ndarray) -> np.ndarray:

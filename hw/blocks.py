@@ -1,6 +1,7 @@
 # amaranth: UnusedElaboratable=no
 """The blocks that can be generated alone, and their Verilog."""
 
+import functools
 import re
 from collections.abc import Callable
 from typing import Any
@@ -90,5 +91,9 @@ def top_name(block: str = "receiver", prefix: str = PREFIX) -> str:
 
 def verilog_text(design: Design, block: str = "receiver", prefix: str = PREFIX) -> str:
     """One Verilog file. Its ports are clk, rst, and `<stream>_<valid|ready|field>`."""
-    name = top_name(block, prefix)
+    return _generated(design, block, top_name(block, prefix))
+
+
+@functools.lru_cache(maxsize=4)  # a run both writes it and simulates it
+def _generated(design: Design, block: str, name: str) -> str:
     return component_verilog(build_block(design, block), name, block)

@@ -12,7 +12,7 @@ from mimorx.design.keys import choice
 from mimorx.design.kinds import implementation
 from mimorx.design.reception import Reception
 from mimorx.fixedpoint.narrow import quantize
-from mimorx.golden.transmitter import scrambling_mask
+from mimorx.golden.transmitter import mask_or_own
 from mimorx.lanes import WIDTH
 
 __all__ = ["MODELS", "Decoded", "decode", "detect", "encode", "receive"]
@@ -24,7 +24,7 @@ _CERTAIN = 1e4  # a larger LLR says no more, and would swamp the others in 32-bi
 
 class Decoded(NamedTuple):
     bits: np.ndarray  # (n, code.block), the CRC included
-    ok: np.ndarray  # (n): the CRC holds; never true without a CRC
+    ok: np.ndarray  # (n): the CRC or all parity checks hold; never true without either
 
 
 def encode(design: Design, bits: ArrayLike, *, add_crc: bool = False) -> np.ndarray:
@@ -69,7 +69,8 @@ def detect(
 ) -> np.ndarray:
     """Extrinsic LLRs (n, streams·Q) for H (n, rx, streams), y (n, rx) and one N0 or n of them.
 
-    `prior` has the shape of the result. A row holds stream 0's bits, then stream 1's, and so on.
+    `prior` has the shape of the result; MMSE-IC takes a posteriori LLRs there, and LMMSE none.
+    A row holds stream 0's bits, then stream 1's, and so on.
     """
     model = choice(*MODELS)("model", model)
     detector_class = implementation(_LAYERS[model], "detector", design.detector.kind)
@@ -109,7 +110,7 @@ def receive(
     )
     if receiver is None:
         from mimorx.sim import Receiver as receiver
-    mask = scrambling_mask(design) if mask is None else mask
+    mask = mask_or_own(design, mask)
     return receiver(design).receive(h, y, n0, mask, earlier=earlier, keep_combined=keep_combined)
 
 

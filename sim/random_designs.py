@@ -4,28 +4,64 @@ from typing import Any
 
 import numpy as np
 
+from mimorx import fixedpoint
 from mimorx.design import Design, load_design
 from mimorx.errors import InputError
-from mimorx.hw import BLOCKS
-from mimorx.tables import qpp
+from mimorx.hw import blocks
+from mimorx.sim.stimulus import random_ldpc
+from mimorx.tables import ldpc, qpp
 
 _LARGEST_BLOCK = 104  # short frames meet every boundary, and run fast
+#: The kinds of detector and code, and the block, that seeds take in turn.
+SUBJECTS = [
+    *(("kbest", "turbo", block) for block in blocks.BLOCKS),
+    *(("mmse-ic", "turbo", block) for block in ("gram", "mapper", "demapper", "detector")),
+    ("lmmse", "turbo", "detector"),
+    ("kbest", "ldpc", "ldpc"),
+    ("kbest", "ldpc", "receiver"),
+    ("mmse-ic", "turbo", "receiver"),
+]
 
 
 def random_design(seed: int) -> tuple[Design, str]:
     """A design, and the block of it to run."""
     random = np.random.default_rng(seed)
-    block = BLOCKS[seed % len(BLOCKS)]
-    design = load_design(None, _keys(random, block))
+    detector, code, block = SUBJECTS[seed % len(SUBJECTS)]
+    keys = _keys(random, block)
+    if detector != "kbest":
+        del keys["detector.k"]
+        keys = {name: value for name, value in keys.items() if "flexible" not in name}
+        keys |= {
+            "detector.kind": detector,
+            "hardware.cycles_per_vector": int(random.integers(2, 20)),
+        }
+    if code == "ldpc":
+        keys = {name: value for name, value in keys.items() if "code." not in name}
+        keys |= _ldpc_keys(random)
+    design = load_design(None, keys)
     for name in random.permutation(list(design.formats))[:4].tolist():
         pair = np.add(
             (design.formats[name].iwl, design.formats[name].fwl), random.integers(-1, 2, 2)
         )
         try:
-            design = design.replace({f"formats.{name}": pair.tolist()})
+            changed = design.replace({f"formats.{name}": pair.tolist()})
+            fixedpoint.Receiver(changed)
+            design = changed
         except InputError:
             continue  # the design's own rules say which formats are legal
     return design, block
+
+
+def _ldpc_keys(random: np.random.Generator) -> dict[str, Any]:
+    """Short codes on few lanes, which simulate fast; tests/sim runs the long and wide ones."""
+    return random_ldpc(random, _LARGEST_BLOCK, 1000, ldpc.CODES[:4]) | {
+        "code.kind": "ldpc",
+        "code.algorithm": str(random.choice(["offset-min-sum", "normalised-min-sum", "min-sum"])),
+        "code.offset": int(random.integers(1, 3)) / 2,
+        "code.scale": int(random.integers(16, 33)) / 32,
+        "formats.llr": [4, int(random.integers(1, 4))],
+        "hardware.checks_per_cycle": int(random.choice([3, 9, 9, 27])),
+    }
 
 
 def _keys(random: np.random.Generator, block: str) -> dict[str, Any]:
@@ -39,7 +75,7 @@ def _keys(random: np.random.Generator, block: str) -> dict[str, Any]:
     streams = up_to(1, 3 if block == "receiver" else 4)
     size = one_of(*(size for size in qpp.COEFFICIENTS if size <= _LARGEST_BLOCK))
     k = up_to(2, 64 // streams**2 + 2 if streams > 1 else 64)
-    decodes = block in ("turbo", "receiver")
+    decodes = blocks.decodes(block)
     keys = {
         "link.tx": streams,
         "link.rx": up_to(streams, 8),

@@ -8,7 +8,7 @@ from mimorx.cli.sim import replay_command
 from mimorx.sim import simulate
 from mimorx.sim.random_designs import random_design
 
-DESIGNS = 204
+DESIGNS = 210
 BATCHES, BATCH_FRAMES = 40, 250
 _DESIGN_EBN0_DB = (-2, 15)
 _DEFAULT_EBN0_DB = (0.75, 5, 3, 5, 2, 5, 4, 5, 1.25, 5)

@@ -29,7 +29,9 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as on
 BlockOption = Annotated[
     str,
     typer.Option(
-        "--block", metavar="BLOCK", help="qrd, kbest, demapper, detector, turbo or receiver."
+        "--block",
+        metavar="BLOCK",
+        help="receiver, turbo, ldpc, detector, demapper; qrd, kbest; gram, mapper, equaliser.",
     ),
 ]
 _OUTPUT = typer.Option("-o", "--output", metavar="DIR", help="The folder to write into.")

@@ -109,7 +109,7 @@ def give_blocks(
     """Write or print decoded `bits`, with `ok` and any `passes`."""
     if output:
         write_arrays(output, arrays)
-    texts, failed = bit_strings(arrays["bits"]), "unchecked" if design.code.crc == "none" else "bad"
+    texts, failed = bit_strings(arrays["bits"]), "bad" if design.code.check_name else "unchecked"
     if as_json:
         flags = {name: arrays[name] for name in ("ok", "passes") if name in arrays}
         blocks = [{"bits": t} | {n: a[i] for n, a in flags.items()} for i, t in enumerate(texts)]

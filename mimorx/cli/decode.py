@@ -33,5 +33,5 @@ def command(
         data_options.tell(file, scaling.saturation_notices(design, llr=llr))
     result = decode(design, llr, model)
     if vectors:
-        write_vectors(design, vectors, "turbo", llr=llr)
+        write_vectors(design, vectors, design.code.kind, llr=llr)
     data_options.give_blocks(design, result._asdict(), output, as_json)

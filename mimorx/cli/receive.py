@@ -39,11 +39,12 @@ def command(
         if (earlier := checked_earlier(design, data.get("earlier"), len(data["y"]))) is not None:
             data["earlier"] = sign * earlier
     result = receive(design, model=model, keep_combined=keep_combined, **data)
-    if design.code.crc != "none" and not result.ok.any():
+    if design.code.check_name and not result.ok.any():
         link = design.link
         scrambler = "the file's mask" if "mask" in data else f"link.scrambling = {link.scrambling}"
         taken = f"link.interleaver = {link.interleaver} and {scrambler}".lower()
-        common.note(f"{file}: no frame passed its CRC; check that it was sent with {taken}")
+        check = design.code.check_name
+        common.note(f"{file}: no frame passed its {check}; check that it was sent with {taken}")
     if vectors:
         write_vectors(design, vectors, "receiver", keep_combined=keep_combined, **data)
     arrays = {"bits": result.bits, "ok": result.ok, "passes": result.passes}

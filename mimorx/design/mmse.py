@@ -21,9 +21,9 @@ _FILTER_SIGNALS = cholesky.SIGNALS | {
     "factor": replace(cholesky.SIGNALS["factor"], doc="a pivot's row over √pivot"),
     "gain": replace(cholesky.SIGNALS["gain"], doc="PAM unit over √N0"),
     "confidence": Signal(Sign.UNSIGNED, "N0 over a symbol's variance", WIDE),
-    "weight": Signal(Sign.UNSIGNED, "the PAM unit, and its square, over N0", WIDE, _STRONG),
-    "snr": Signal(Sign.UNSIGNED, "a stream's SINR times the PAM unit squared", WIDE, _STRONG),
-    "estimate": Signal(Sign.SIGNED, "a stream's value in PAM levels, times snr", 26, _STRONG),
+    "weight": Signal(Sign.UNSIGNED, "the PAM unit, and its square, over N0", 28, _STRONG),
+    "snr": Signal(Sign.UNSIGNED, "a stream's SINR times the PAM unit squared", 28, _STRONG),
+    "estimate": Signal(Sign.SIGNED, "a stream's value in PAM levels, times snr", 28, _STRONG),
 }
 _MAPPER_SIGNALS = {
     "soft_bit": Signal(Sign.SYMMETRIC, "tanh(L/2)"),
@@ -74,13 +74,13 @@ class Lmmse:
             "factor": (5, 10 + 2 * finer),
             "gain": (max(1, gain_bits + 1 - link.axis_bits), 9),
             "confidence": (5, max(8, 2 * gain_bits + 1)),
-            "weight": (max(1, 2 * gain_bits + 1 - link.axis_bits), 9),
-            "snr": (snr_iwl, 6),
-            "estimate": (snr_iwl + link.axis_bits + 1, 5),
-            "soft_bit": (2, 6 + dense),
-            "mean": (2, 9 + dense),
-            "variance": (2, 7 + dense),
-            "precision": (7 + dense, 5),
+            "weight": (max(1, 2 * gain_bits + 1 - link.axis_bits), 9 + 2 * dense),
+            "snr": (snr_iwl, 6 + 2 * dense),
+            "estimate": (snr_iwl + link.axis_bits + 1, 5 + dense),
+            "soft_bit": (2, 9 + dense),
+            "mean": (2, 10 + dense),
+            "variance": (2, 8),
+            "precision": (9, 5),
         }
 
     def check(self, link: Link, formats: Formats) -> None:

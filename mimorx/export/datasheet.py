@@ -4,7 +4,7 @@ from typing import Any
 
 from amaranth.lib import wiring
 
-from mimorx.design.control import FIELDS
+from mimorx.design.control import FIELDS, combines_tries
 from mimorx.hw.axi.shell import AxiShell
 from mimorx.hw.verilog import flat_ports
 
@@ -16,26 +16,30 @@ MEANINGS = {name: field.doc for name, field in FIELDS.items()} | {
     "r": "R unit/sqrt(N0) row by row: the real diagonal, then each entry as real, imaginary",
     "z": "Q^H y/sqrt(N0): [row][real, imaginary]",
     "order": "the stream in each column of R",
-    "prior": "a priori LLRs; zeros on a first pass",
+    "gram": "[H^H H, H^H y] row by row: the real diagonal, then each entry as real, imaginary",
+    "mean": "soft symbols: [stream][real, imaginary]",
+    "variance": "of each soft symbol",
+    "estimate": "each stream's value in PAM levels, times snr: [stream][real, imaginary]",
+    "snr": "each stream's SINR times the square of the PAM unit",
+    "prior": "the decoder's LLRs: extrinsic for K-Best, else a posteriori; zeros on a first pass",
     "llr": "LLRs; positive means bit 0",
     "distances": "path metrics: [parent][label]",
     "paths": "each parent's labels, the root's lowest",
     "fallback": "each bit's LLR on the last pruned level that had both of its values",
-    "data": "eight decoded bits, the first in the top bit; the CRC is included",
+    "data": "eight decoded bits, the first on top; any CRC is included, and zeros pad the end",
     "error": "the frame had the wrong length or an illegal control word",
-    "ok": "the CRC holds; never set with error, or without a CRC",
+    "ok": "the CRC or every parity check holds; never set with error, or without either",
     "passes": "detector passes used",
     "cut": "the frame lost passes to the deadline",
     "soft": "the beat carries a combined LLR instead of a byte",
 }
-#: The shell's input register.
-_SHELL_CYCLES = 1
 
 
 def facts(shell: AxiShell) -> dict[str, Any]:
     members = shell.signature.members.items()
     return {
         "meanings": MEANINGS,
+        "combines": combines_tries(shell.design),
         "ports": [(n, len(getattr(shell, n)), member.flow is wiring.In) for n, member in members],
         "core_ports": [(n, len(wires), is_input) for n, wires, is_input in flat_ports(shell.block)],
         "latencies": latencies(shell),
@@ -53,4 +57,4 @@ def latencies(shell: AxiShell) -> dict[str, int]:
         cases = {"A lone frame, every iteration": block.frame_latency(schedule.inner)}
         if schedule.early_stop:
             cases["A lone frame that stops after one iteration"] = block.frame_latency([1])
-    return {case: cycles + _SHELL_CYCLES for case, cycles in cases.items()}
+    return {case: cycles + shell.added_cycles for case, cycles in cases.items()}

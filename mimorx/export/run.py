@@ -87,6 +87,6 @@ def _require_writable(folder: Path) -> None:
 
 def _affordable_frames(design: Design) -> int:
     """A count that depends on the design alone, so that every machine gets the same curves."""
-    search = design.code.coded_bits * design.detector.k * len(design.schedule.inner)
+    search = design.code.coded_bits * getattr(design.detector, "k", 8) * len(design.schedule.inner)
     decoder = 8 * design.code.block * sum(design.schedule.inner)
     return min(max(500 * math.ceil(2e6 / (search + decoder)), 1000), 20_000)

@@ -2,6 +2,7 @@
 """Your own data as vectors for an exported testbench."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,25 +22,28 @@ def write_vectors(
 ) -> list[Path]:
     """Write input.hex, and expected.hex from the bit-true model.
 
-    For the receiver, turbo and detector blocks, `data` holds the arguments of `blocks.receive`,
-    `blocks.decode` and `blocks.detect`.
+    For the receiver, the decoder and the detector, `data` holds the arguments of
+    `blocks.receive`, `blocks.decode` and `blocks.detect`.
     """
+    from mimorx.golden.transmitter import mask_or_own
     from mimorx.hw.axi.shell import AxiShell
     from mimorx.sim.axi_vectors import vector_files
     from mimorx.sim.model import receiver_bench
 
-    benches = {"receiver": receiver_bench, "turbo": _turbo_bench, "detector": _detector_bench}
+    benches: dict[str, Callable[..., Bench]] = {
+        "receiver": receiver_bench,
+        design.code.kind: _decoder_bench,
+        "detector": _detector_bench,
+    }
     if block not in benches:
         raise InputError(f"vectors are made for {', '.join(benches)}, not {block!r}")
-    if block == "receiver" and data.get("mask") is None:
-        from mimorx.golden.transmitter import scrambling_mask
-
-        data["mask"] = scrambling_mask(design)
-    files = vector_files(AxiShell(design, block), benches[block](design, **data))  # type: ignore[operator]
+    if block == "receiver":
+        data["mask"] = mask_or_own(design, data.get("mask"))
+    files = vector_files(AxiShell(design, block), benches[block](design, **data))
     return [write_whole(Path(folder, name), text) for name, text in files.items()]
 
 
-def _turbo_bench(design: Design, llr: Any) -> "Bench":
+def _decoder_bench(design: Design, llr: Any) -> "Bench":
     from mimorx.fixedpoint.narrow import quantize
     from mimorx.sim.model import decoder_bench
 
@@ -51,7 +55,7 @@ def _detector_bench(design: Design, h: Any, y: Any, n0: Any, prior: Any = None) 
     """The vectors start again from the first, to fill the last frame."""
     from mimorx import fixedpoint
     from mimorx.fixedpoint.narrow import quantize
-    from mimorx.sim.benches.detector import DetectorBench
+    from mimorx.sim.benches import fixed_bench
     from mimorx.sim.model import detector_design
 
     design = detector_design(design)
@@ -60,6 +64,6 @@ def _detector_bench(design: Design, h: Any, y: Any, n0: Any, prior: Any = None) 
     prior = np.zeros(shape) if prior is None else checked_array("prior", prior, shape)
     frames = (-(-len(h) // design.vectors), design.vectors)
     h, y, n0, prior = (np.resize(a, (*frames, *a.shape[1:])) for a in (h, y, n0, prior))
-    bench = DetectorBench(design, fixedpoint.Receiver(design).quantize(h, y, n0))
+    bench: Any = fixed_bench(design, "detector", fixedpoint.Receiver(design).quantize(h, y, n0))
     bench.use_priors(quantize(prior.astype(float), "prior", design.formats))
     return bench

@@ -23,6 +23,25 @@ FLEXIBLE = FIXED.replace({"flexible.block": 64, "flexible.vectors": 40})
 CORES = {block: (FIXED, block) for block in hw.BLOCKS}
 CORES["flexible-turbo"] = (FLEXIBLE, "turbo")
 CORES["flexible-receiver"] = pytest.param(FLEXIBLE, "receiver", marks=pytest.mark.soak)
+MMSE = FIXED.replace({"detector.kind": "mmse-ic"})
+LDPC = FIXED.replace(
+    {"code.kind": "ldpc", "code.n": 648, "code.rate": "5/6", "code.block": 20}
+    | {"code.coded_bits": 120, "schedule.inner": [2], "hardware.cycles_per_vector": 2}
+)
+CORES["mapper"] = (MMSE, "mapper")
+for name, design, block in [
+    *((f"mmse-{block}", MMSE, block) for block in ("gram", "equaliser", "demapper", "detector")),
+    ("ldpc", LDPC, "ldpc"),
+    (
+        "flexible-ldpc",
+        LDPC.replace({"flexible.vectors": 40, "hardware.checks_per_cycle": 27}),
+        "ldpc",
+    ),
+    ("mmse-turbo", MMSE, "receiver"),
+    ("kbest-ldpc", LDPC, "receiver"),
+    ("mmse-ldpc", LDPC.replace({"detector.kind": "mmse-ic", "schedule.inner": [2, 1]}), "receiver"),
+]:
+    CORES[name] = pytest.param(design, block, marks=pytest.mark.soak)
 SCENARIOS = 8
 
 
@@ -39,7 +58,7 @@ def loud_frame(shell, design, block):
     """Codes at the ends of their format go in as the ends of their lane, to the same effect."""
     sent = golden.make_frames(design, 10, 1)
     data = (3 * sent.h, 6 * sent.y, sent.n0, sent.mask)
-    if block == "turbo":
+    if block == design.code.kind:
         high = design.formats.llr.high
         llr = np.random.default_rng(0).integers(-2 * high, 2 * high, (1, design.code.coded_bits))
         bench = decoder_bench(design, llr.clip(-high, high))
@@ -59,9 +78,10 @@ def loud_frame(shell, design, block):
 
 
 def illegal_frames(shell, frame):
-    """A block of 41, which LTE does not have."""
-    lanes = [lane for lane in shell.packing.control.lanes if lane.name == "block"]
-    return [[[data, user | 1 << 8 * lane.offset] for data, user in frame] for lane in lanes]
+    """A block of 41, which LTE does not have; or an LDPC code beyond the twelfth."""
+    name, bits = ("code", 12) if shell.design.code.kind == "ldpc" else ("block", 1)
+    lanes = [lane for lane in shell.packing.control.lanes if lane.name == name]
+    return [[[data, user | bits << 8 * lane.offset] for data, user in frame] for lane in lanes]
 
 
 @pytest.mark.parametrize(("design", "block"), CORES.values(), ids=CORES)

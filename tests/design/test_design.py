@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 from mimorx import InputError, design_text, load_design, presets
 from mimorx.design import parse_settings
 
-KEYS = sorted({*load_design("lte-flexible").settings(), "code.coded_bits", "detector.algorithm"})
+KINDS = [load_design("lte-flexible"), load_design("wifi-2x2", {"detector.kind": "mmse-ic"})]
+KEYS = sorted({"code.coded_bits", "detector.algorithm"}.union(*(d.settings() for d in KINDS)))
 
 
 def test_the_default_is_the_thesiss_link():
@@ -73,24 +74,25 @@ VALUES = st.recursive(
 )
 
 
-@settings(max_examples=200, deadline=None, derandomize=True, database=None)
-@given(st.sampled_from(KEYS), VALUES)
-def test_any_value_gives_a_design_or_a_message(name, value):
+@settings(max_examples=400, deadline=None, derandomize=True, database=None)
+@given(st.sampled_from([load_design("tiny"), KINDS[1]]), st.sampled_from(KEYS), VALUES)
+def test_any_value_gives_a_design_or_a_message(base, name, value):
     try:
-        design = load_design("tiny", {name: value})
+        design = base.replace({name: value})
     except InputError as error:
         assert name.split(".")[1] in str(error) or "formats." in str(error)
     else:
         assert design.replace(design.settings()) == design
 
 
-def test_every_legal_link_has_valid_default_formats():
+@pytest.mark.parametrize("kind", ["kbest", "lmmse", "mmse-ic"])
+def test_every_legal_link_has_valid_default_formats(kind):
     floors = [{}, *({"detector.n0_floor": f} for f in (1, 0.3, 0.01, 2**-9, 1e-3, 1e-4, 2**-14))]
     modulations = ("qpsk", "16qam", "64qam")
     for streams, modulation, floor in itertools.product(range(1, 5), modulations, floors):
         for rx in range(streams, 9):
             link = {"link.streams": streams, "link.rx": rx, "link.modulation": modulation}
-            design = load_design(settings=link | floor)
+            design = load_design(settings=link | floor | {"detector.kind": kind})
             assert set(design.formats) == set(design.signals)
 
 
@@ -99,6 +101,7 @@ def test_every_legal_link_has_valid_default_formats():
     [(name, {}) for name in presets()]
     + [
         ("tiny", {"detector.clip": float("inf"), "code.coded_bits": 77}),
+        ("wifi-2x2", {"code.n": 1944, "code.coded_bits": 1500, "detector.kind": "lmmse"}),
         ("tiny", {"link.modulation": "bpsk", "detector.kind": "map"}),
     ],
 )
@@ -114,6 +117,18 @@ def test_keys_left_out_follow_those_that_change():
     design = load_design("lte-2x2").replace({"link.tx": np.int64(3), "code.coded_bits": 2000})
     assert (design.link.streams, design.link.rx, design.code.rate) == (3, 3, None)
     assert design.replace({"code.rate": 0.5}).code.coded_bits == 2052
+
+
+def test_one_key_changes_the_code_or_the_detector():
+    assert load_design("lte-4x4", {"code.kind": "ldpc"}) == load_design("wifi-4x4")
+    assert load_design("wifi-2x2", {"code.kind": "turbo"}).code.block == 2048
+    assert load_design("lte-4x4-64qam", {"code.kind": "ldpc"}).code.block == 1458
+    assert load_design("lte-4x4", {"detector.kind": "lmmse"}).schedule.inner == (8,)
+
+
+def test_stored_results_and_programmed_boards_keep_their_fingerprints():
+    prints = [load_design(name).fingerprint() for name in ("lte-4x4", "lte-flexible")]
+    assert prints == ["5e149d25085f3a3e", "e2177dd972cc5db6"]
 
 
 def test_hardware_keys_do_not_change_what_is_decoded():

@@ -16,6 +16,13 @@ def test_gates_times_cycles(block, budget):
     assert area.kge * hw.build_block(design, block).interval <= budget
 
 
+def test_an_ldpc_decoder_of_nine_lanes_on_the_ecp5():
+    design = load_design("wifi-2x2", {"hardware.checks_per_cycle": 9})
+    area = synthesise(design, "ldpc", "ecp5")
+    assert area.luts <= 2400
+    assert area.dsps == 0
+
+
 def test_a_one_engine_decoder_on_the_ecp5():
     area = synthesise(load_design("lte-2x2"), "turbo", "ecp5")
     assert area.luts <= 5000

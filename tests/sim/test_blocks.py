@@ -61,6 +61,9 @@ def test_waves_from_the_other_simulators(simulator, name, tmp_path):
             marks=pytest.mark.soak,
         ),
         ("demapper", {"link.tx": 2, "detector.k": 7, "hardware.cycles_per_vector": 2}),
+        ("detector", {"link.tx": 3, "detector.kind": "mmse-ic", "hardware.cycles_per_vector": 7}),
+        ("equaliser", {"link.tx": 2, "detector.kind": "lmmse", "hardware.cycles_per_vector": 1}),
+        ("demapper", {"link.tx": 3, "link.modulation": "64qam", "detector.kind": "lmmse"}),
         ("detector", {"link.tx": 2, "detector.k": 3, "hardware.cycles_per_vector": 1}),
         (
             "detector",
