@@ -1,4 +1,4 @@
-"""Measure the table in docs/figures.md again. All of it takes about two hours of CPU.
+"""Measure the table in docs/figures.md again. All of it takes about four hours of CPU.
 
     python benchmarks/figures.py [GROUP ...]
 
@@ -27,7 +27,8 @@ CARRIER_VECTORS_A_SECOND = 7.2e6
 LOSS_FRAMES = {"lte-4x4": 30_000, "lte-2x2": 30_000, "lte-4x4-64qam": 6_000}
 _BATCH = 128
 _RULE = "|---|---|---|---|\n"
-DEFAULT = load_design("lte-4x4")
+DEFAULT, WIFI = load_design("lte-4x4"), load_design("wifi-4x4")
+CANCELLING = DEFAULT.replace({"detector.kind": "mmse-ic"})
 
 #: What was measured, the figure, and how.
 Rows = Iterator[tuple[str, str, str]]
@@ -41,19 +42,30 @@ def counted(point: Point) -> str:
     return f"{point.frame_errors} in {point.frames:,} frames"
 
 
+def loss_row(title: str, design: Any, most: int) -> tuple[str, str, str]:
+    middle = required_ebn0(design, 2000, SEED)
+    result = sweep(design, [middle - 0.12, middle, middle + 0.12], frames=most, errors=300)
+    gap, frames = result.loss, ", ".join(f"{p.frames:,}" for p in result.curve("fixed"))
+    return (
+        f"{title}: fixed behind float at FER 0.01, near {middle:.1f} dB",
+        f"{gap.db:.3f} dB ({gap.low:.3f} to {gap.high:.3f})",
+        f"Three points of {frames} common frames",
+    )
+
+
+def threshold_row(title: str, design: Any, grid: list[float], frames: int) -> tuple[str, str, str]:
+    result = sweep(design, grid, models="fixed", frames=frames, target_ber=2e-5)
+    found = result.thresholds[0].ebn0_db
+    points = "; ".join(f"{p.ber:.1e} at {p.ebn0_db:g} dB ({counted(p)})" for p in result.points)
+    figure = "beyond these points" if found is None else f"{found:.2f} dB"
+    return f"Eb/N0 for BER 2e-5, fixed, {title}", figure, points
+
+
 def loss() -> Rows:
     for point in sweep(DEFAULT, 1.2, frames=20_000).points:
         yield f"FER at 1.2 dB, {point.model}", f"{point.fer:.4f}", counted(point)
     for name, most in LOSS_FRAMES.items():
-        design = load_design(name)
-        middle = required_ebn0(design, 2000, SEED)
-        result = sweep(design, [middle - 0.12, middle, middle + 0.12], frames=most, errors=300)
-        gap, frames = result.loss, ", ".join(f"{p.frames:,}" for p in result.curve("fixed"))
-        yield (
-            f"`{name}`: fixed behind float at FER 0.01, near {middle:.1f} dB",
-            f"{gap.db:.3f} dB ({gap.low:.3f} to {gap.high:.3f})",
-            f"Three points of {frames} common frames",
-        )
+        yield loss_row(f"`{name}`", load_design(name), most)
 
 
 def threshold() -> Rows:
@@ -64,11 +76,7 @@ def threshold() -> Rows:
     ):
         design = DEFAULT.replace({"link.interleaver": interleaver})
         frames = 200_000 if design == DEFAULT else 60_000
-        result = sweep(design, grid, models="fixed", frames=frames, target_ber=2e-5)
-        found = result.thresholds[0].ebn0_db
-        points = "; ".join(f"{p.ber:.1e} at {p.ebn0_db:g} dB ({counted(p)})" for p in result.points)
-        figure = "beyond these points" if found is None else f"{found:.2f} dB"
-        yield f"Eb/N0 for BER 2e-5, fixed, interleaver `{interleaver}`", figure, points
+        yield threshold_row(f"interleaver `{interleaver}`", design, grid, frames)
 
 
 def lost_frames(receiver: Any, ebn0_db: float, indices: Sequence[int]) -> list[int]:
@@ -161,10 +169,12 @@ def gates() -> Rows:
         )
 
 
-def routed(name: str, board: str, clock_mhz: float) -> Rows:
+def routed(name: str, board: str, clock_mhz: float, block: str = "receiver") -> Rows:
     with tempfile.TemporaryDirectory() as folder:
-        build = boards.build(load_design(name), board, Path(folder), clock_mhz=clock_mhz)
-    a, title = build.area, f"`{name}` on `{board}`"
+        design = load_design(name)
+        build = boards.build(design, board, Path(folder), block=block, clock_mhz=clock_mhz)
+    is_whole = block == "receiver"
+    a, title = build.area, f"`{name}`{'' if is_whole else f', block `{block}`,'} on `{board}`"
     yield (
         f"{title}: clock after routing",
         f"{build.fmax_mhz:.1f} MHz",
@@ -173,7 +183,7 @@ def routed(name: str, board: str, clock_mhz: float) -> Rows:
     yield (
         f"{title}: area",
         f"{a.luts:,} LUTs, {a.ffs:,} flip-flops, {a.dsps} multipliers, {a.brams} RAMs",
-        "With the board top",
+        "With the board top" if is_whole else "With a registered harness",
     )
 
 
@@ -211,6 +221,57 @@ def netlist() -> Rows:
     )
 
 
+def ldpc_rates() -> Rows:
+    for interleaver, grid in (("priority", [1.8, 2.0]), ("random", [2.4, 2.6])):
+        design = WIFI.replace({"link.interleaver": interleaver})
+        yield threshold_row(f"`wifi-4x4`, interleaver `{interleaver}`", design, grid, 100_000)
+    for name in ("wifi-4x4", "wifi-2x2"):
+        yield loss_row(f"`{name}`", load_design(name), 30_000)
+
+
+def ldpc_cycles() -> Rows:
+    forced = WIFI.replace({"schedule.early_stop": False})
+    run = simulated(forced, block="ldpc", frames=8, ebn0_db=[1, 4])
+    each = hw.build_block(forced, "ldpc").decoder.iteration_cycles
+    figure = f"{run.cycles_per_frame:,.0f} cycles, of which {each} an iteration"
+    yield "LDPC alone: 1944 bits at rate 1/2, 20 iterations", figure, "8 frames back to back"
+
+
+def mmse_rates() -> Rows:
+    for interleaver, grid in (("priority", [1.6, 1.8]), ("random", [1.9, 2.1])):
+        design = CANCELLING.replace({"link.interleaver": interleaver})
+        yield threshold_row(f"MMSE-IC, interleaver `{interleaver}`", design, grid, 30_000)
+    yield loss_row("MMSE-IC", CANCELLING, 15_000)
+    yield loss_row("LMMSE", DEFAULT.replace({"detector.kind": "lmmse"}), 15_000)
+    for design in (DEFAULT, CANCELLING, CANCELLING.replace({"detector.ep_steps": 3})):
+        [point] = sweep(design, 0.9, models="float", frames=4000).points
+        yield f"FER at 0.9 dB, float, {design.detector.title}", f"{point.fer:.3f}", counted(point)
+
+
+def mmse_area() -> Rows:
+    for block in ("gram", "detector"):
+        a, built = boards.synthesise(CANCELLING, block, "ecp5"), hw.build_block(CANCELLING, block)
+        yield (
+            f"MMSE-IC, block `{block}`",
+            f"{a.luts:,} LUTs, {a.ffs:,} flip-flops, {a.dsps} multipliers, {a.brams} RAMs; "
+            f"{built.interval} cycles a vector",
+            f"ECP5, after synthesis; {', '.join(a.tools)}",
+        )
+
+
+def pairs() -> Rows:
+    """K-Best with the turbo code is in `cycles`."""
+    for name, kind in (("wifi-4x4", "kbest"), ("wifi-4x4", "mmse-ic"), ("lte-4x4", "mmse-ic")):
+        design = load_design(name, {"detector.kind": kind})
+        mixed = simulated(design, frames=48, ebn0_db=np.arange(0.5, 4.1, 0.5), stall=0.1)
+        clean = simulated(design, frames=41, ebn0_db=5)
+        yield (
+            f"`{name}` with `{kind}`: frames in which RTL and model differ",
+            f"{mixed.mismatches}; {clean.cycles_per_frame:,.0f} cycles a frame at 5 dB",
+            f"48 frames from 0.5 to 4 dB, {mixed.frame_errors} of them failing; 41 at 5 dB",
+        )
+
+
 GROUPS: dict[str, Callable[[], Rows]] = {
     "loss": loss,
     "threshold": threshold,
@@ -223,6 +284,14 @@ GROUPS: dict[str, Callable[[], Rows]] = {
     "board-2x2": lambda: routed("lte-2x2", "ulx3s-45f", 50),
     "netlist": netlist,
     "flexibility": flexibility,
+    "ldpc-rates": ldpc_rates,
+    "ldpc-cycles": ldpc_cycles,
+    "ldpc-clock": lambda: routed("wifi-4x4", "ulx3s-85f", CLOCK_MHZ, "ldpc"),
+    "ldpc-2x2": lambda: routed("wifi-2x2", "ulx3s-85f", CLOCK_MHZ),
+    "ldpc-4x4": lambda: routed("wifi-4x4", "ulx3s-85f", CLOCK_MHZ),
+    "mmse-rates": mmse_rates,
+    "mmse-area": mmse_area,
+    "pairs": pairs,
 }
 
 
