@@ -80,7 +80,7 @@ class LdpcDecoder:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Bits, flags and extrinsic LLRs, from LLRs (frames, coded bits). Updates `state`."""
         ok, extrinsic = np.empty((len(llr), 1), np.uint8), np.empty(llr.shape, np.int16)
-        read, write = [llr.astype(np.int16, copy=False), state.known], [ok, extrinsic]
+        read, write = [llr.astype(np.int16, copy=False), state.known], (ok, extrinsic)
         map_frames(self.kernel, iterations, self.work, read=read, update=state[:2], write=write)
         return state.word[:, : self.code.block].copy(), ok[:, 0] == 1, extrinsic
 

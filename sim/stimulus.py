@@ -107,7 +107,7 @@ def random_ldpc(
     codes: Sequence[ldpc.Code] = ldpc.CODES,
 ) -> dict[str, Any]:
     """Keys of a code that is as likely to be whole as shortened, and punctured as repeated."""
-    code = codes[random.integers(len(codes))]
+    code = codes[int(random.integers(len(codes)))]
     block = min(code.information_bits, largest, most_bits)
     block = _up_to(random, 1, block) if random.random() < 0.5 else block
     parity = (code.length - code.information_bits) * random.choice([1, random.uniform(0.4, 1.6)])
