@@ -11,7 +11,7 @@ from mimorx.hw.ldpc.folding import Foldings
 from mimorx.hw.loop.matching import Banks
 from mimorx.hw.loop.placement import Placement
 from mimorx.hw.parts.arithmetic import pick
-from mimorx.hw.parts.registers import register
+from mimorx.hw.parts.registers import register, unshared
 
 
 class Bank(NamedTuple):
@@ -45,8 +45,10 @@ class WordRam:
             cell = register(self._m, cell, "cell", enable=enable)
         return pick(cell, self.read_word(address[self.cell_bits :], enable))
 
-    def write_word(self, address: Value, cells: list[Value], enable: Value) -> None:
+    def write_word(self, address: Value, enable: Value, cells: list[Value]) -> None:
+        """The cells come a cycle after the rest."""
         port = self._memory.write_port()
+        address, enable = unshared(self._m, address, "address"), unshared(self._m, enable, "write")
         self._m.d.comb += [port.addr.eq(address), port.data.eq(Cat(cells)), port.en.eq(enable)]
 
     def read_word(self, address: Value, enable: Any = None) -> list[Value]:
@@ -91,6 +93,6 @@ def read_lanes(banks: Banks, word: Value, slot: Value) -> list[Value]:
     return [cell for cells in zip(*by_bank, strict=True) for cell in cells]
 
 
-def write_lanes(banks: Banks, word: Value, slot: Value, lanes: list[Value], enable: Value) -> None:
+def write_lanes(banks: Banks, address: Value, enable: Value, lanes: list[Value]) -> None:
     for bank, ram in banks.rams.items():
-        ram.write_word(Cat(word, slot), lanes[bank.number :: len(banks.rams)], enable)
+        ram.write_word(address, enable, lanes[bank.number :: len(banks.rams)])

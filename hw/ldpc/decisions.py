@@ -43,7 +43,7 @@ class BitStore:
         self.read_cycles = -(-8 * design.block_bytes // self._run) + _STAGES - 1
         word, slots = s.at("word", MEASURE), design.hardware.frames_in_flight
         self._ram = Ram(m, "bits", len(decisions), slots << len(word))
-        self._ram.write(Cat(word, s.slot), Cat(decisions), s.at("unloads", MEASURE))
+        self._ram.write(Cat(word, s.at("slot", 0)), Cat(decisions), s.at("unloads", MEASURE))
 
     def read_out(self, request: stream.Interface, out: Any, code: Any, block: Any) -> None:
         """For each requested slot, give its bytes, first bit highest."""

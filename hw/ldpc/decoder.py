@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from amaranth import Const, Module, Mux, Value
+from amaranth import Cat, Const, Module, Mux, Value
 
 from mimorx.design import Design
 from mimorx.hw.ldpc import sequencer
@@ -28,8 +28,9 @@ class LdpcBase(Decoder):
     ) -> BitStore:
         core = Core(self._part("core"), design, s, channel)
         if returned:
-            word, unloads = s.at("word", MEASURE), s.at("unloads", MEASURE)
-            write_lanes(returned, word, s.slot, core.extrinsics, unloads)
+            early = MEASURE - 1
+            address, unloads = Cat(s.at("word", early), s.at("slot", 0)), s.at("unloads", early)
+            write_lanes(returned, address, unloads, core.extrinsics)
         return BitStore(self._part("decisions"), design, s, core.decisions)
 
 

@@ -18,6 +18,7 @@ from mimorx.hw.parts.registers import Ram, delay, delay_flag, register, unshared
 #: When a step's word is read, turned, freed of its old message, measured and compared; when the
 #: new message is made, and when it is added. The last two follow the order of writing.
 READ, TURN, SUBTRACT, MEASURE, COMPARE, REPLY, ADD = 1, 2, 4, 5, 6, 7, 8
+_FIRST = -1  # when a step leaves the table
 _LAUNCH = 3  # when the end of a layer starts its writing
 _VERDICT = 8  # when the last layer's syndrome is known
 _SET_UP, _FETCH = 3, 2  # cycles from a job to its code's constants, and through the program's table
@@ -32,8 +33,8 @@ def job_cycles(folding: Folding, iterations: int, allowed: int) -> int:
     rounds = len(load) + (iterations + 1) * len(iteration) + len(unload)
     if iterations < allowed:
         idle = next(n for n, step in enumerate(reversed(iteration)) if step.ends_round)
-        rounds += _FETCH + _VERDICT - idle
-    return _SET_UP + rounds + _FETCH + MEASURE - 1
+        rounds += _FETCH - _FIRST + _VERDICT - idle
+    return _SET_UP + rounds + _FETCH - _FIRST + MEASURE - 1
 
 
 class Sequencer:
@@ -50,7 +51,7 @@ class Sequencer:
         self.code = Signal(range(len(self.foldings)))
         self.early_stop, self.violated = Signal(), Signal()
         busy, self._stopped = Signal(), Signal()
-        self.slot = register(m, job.p.slot, "slot", enable=job.valid)
+        self._slot = register(m, job.p.slot, "slot", enable=job.valid)
         fresh = register(m, job.p.fresh, "fresh", enable=job.valid)
         self._stages: dict[tuple[str, int], Any] = {}
         # A module of their own keeps them out of any condition under which `at` is called.
@@ -62,12 +63,12 @@ class Sequencer:
             busy.eq(job.valid | busy & ~self.at("ends_job", MEASURE)),
             result.valid.eq(self.at("ends_job", MEASURE)),
         ]
-        m.d.comb += [job.ready.eq(~busy), result.p.slot.eq(self.slot)]
+        m.d.comb += [job.ready.eq(~busy), result.p.slot.eq(self._slot)]
 
     def at(self, name: str, time: int) -> Any:
         """A field of the step that is at `time`. Reset clears the one-bit fields."""
         if (name, time) not in self._stages:
-            earlier, title = self.at(name, time - 1), f"{name}{time}"
+            earlier, title = self.at(name, time - 1), f"{name}_at{time}"
             later = delay_flag if len(earlier) == 1 else delay
             self._stages[name, time] = later(self._delays, earlier, 1, title)
         return self._stages[name, time]
@@ -76,7 +77,7 @@ class Sequencer:
         """As `at`, from registers that serve one module alone."""
         own = m.submodules.control = Module()
         return functools.cache(
-            lambda name, time: unshared(own, self.at(name, time - 1), f"{name}{time}")
+            lambda name, time: unshared(own, self.at(name, time - 1), f"{name}_at{time}")
         )
 
     def _name(self, time: int, **fields: Any) -> None:
@@ -125,9 +126,10 @@ class Sequencer:
         is_first = delay(m, first, _FETCH, "first")
         # The last round only checks: it moves the words, and leaves them and the messages alone.
         only_checks = checks & delay(m, left == 0, _FETCH, "closing")
-        self._name(0, **{name: step[name] for name in ("word", "message", "half", "rank")})
+        self._name(_FIRST, **{name: step[name] for name in ("word", "message", "half", "rank")})
         self._name(
-            0,
+            _FIRST,
+            slot=self._slot,
             top_rank=step.top_rank,
             turn=Mux(is_first, step.first_turn, step.turn),
             loads=loads,
@@ -178,6 +180,8 @@ class Sequencer:
         waiting.write(self.at("place", _LAUNCH), fields, self.at("writes", _LAUNCH))
         step = layout(waiting.read(Cat(half, rank)))
         self._name(_LAUNCH + 2, **{f"written_{name}": step[name] for name in names})
+        changes = self.at("written", REPLY) & ~self.at("written_only_checks", REPLY)
+        self._name(REPLY, changes=changes)
         is_forwarded = self.at("written", REPLY) & (
             self.at("written_word", REPLY) == self.at("word", 0)
         )
