@@ -6,6 +6,7 @@ import numpy as np
 
 from mimorx.design import Design
 from mimorx.design.inputs import checked_earlier, checked_frames
+from mimorx.design.keys import refuse
 from mimorx.design.kinds import implementation
 from mimorx.design.reception import Reception
 from mimorx.fixedpoint.narrow import quantize
@@ -25,6 +26,8 @@ class Receiver:
     """The bit-true receiver. It holds working memory, so give each thread its own."""
 
     def __init__(self, design: Design, probe: Probe | None = None) -> None:
+        if design.estimator and (vectors := design.estimator.loop_vectors):
+            refuse("estimator.loop_vectors", vectors, "only the float model has it; use 0")
         self.design, self.probe = design, probe
         self.detector = implementation("fixedpoint", "detector", design.detector.kind)(
             design, probe

@@ -3,14 +3,17 @@
 import numpy as np
 
 from mimorx.design import Design
-from mimorx.golden import draws
+from mimorx.golden import draws, fading
 from mimorx.lanes import kernel
 
 
 def words_needed(design: Design) -> int:
     """The random words of one frame: one for each noise sample, then each fading entry."""
     link = design.link
-    return design.vectors * link.rx * (1 + link.streams * (design.channel.kind == "rayleigh"))
+    if design.ofdm:  # which draws its own
+        return 0
+    noise = design.vectors * link.rx
+    return noise + {"rayleigh": noise * link.streams, "file": 2, "awgn": 0}[design.channel.kind]
 
 
 def propagate(
@@ -20,15 +23,26 @@ def propagate(
     shape = vectors, rx, streams = design.vectors, design.link.rx, design.link.streams
     y = draws.gaussians(words, 0, (vectors, rx), n0)
     if design.channel.kind == "rayleigh":
-        h = draws.gaussians(words, vectors * rx, shape, 1.0)
+        h = fading.correlated(design, draws.gaussians(words, vectors * rx, shape, 1.0))
         if (coherence := design.channel.coherence) > 1:
             h = np.ascontiguousarray(h[:, np.arange(vectors) // coherence * coherence])
+    elif design.channel.kind == "file":
+        h = _measured(design, words[:, vectors * rx :])
     else:
-        # Orthogonal columns whose entries have unit power, so Eb/N0 means what it does in fading.
         h = np.empty((len(words), *shape), np.complex64)
-        h[:] = np.exp(-2j * np.pi * np.outer(range(rx), range(streams)) / rx)
+        h[:] = fading.unfaded(rx, streams)
     _add_signal(h, symbols, y)
     return h, y
+
+
+def _measured(design: Design, words: np.ndarray) -> np.ndarray:
+    """A random packet, scaled to unit mean power; its carriers in turn, from a random one on."""
+    packets = design.channel.matrices[..., : design.link.rx, : design.link.streams]
+    chosen, first = (words[:, n] % np.uint64(packets.shape[n]) for n in range(2))
+    own = packets[chosen]
+    own /= np.sqrt(np.mean(abs(own) ** 2, axis=(1, 2, 3), keepdims=True)) + np.float32(1e-30)
+    steps = np.arange(design.vectors) // design.channel.coherence
+    return own[np.arange(len(own))[:, None], (first.astype(int)[:, None] + steps) % own.shape[1]]
 
 
 @kernel

@@ -21,7 +21,7 @@ _FRACTION_BITS = 23
 _LN2 = np.float32(0.6931471805599453)
 
 
-def frame_words(seed: int, indices: Sequence[int], count: int) -> np.ndarray:
+def frame_words(seed: int | tuple[int, int], indices: Sequence[int], count: int) -> np.ndarray:
     """Words (frames, count); frame i has those from i·count on."""
     stream, position = np.random.PCG64DXSM(seed), 0
     runs = []

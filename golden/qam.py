@@ -22,3 +22,9 @@ def modulate(bits: np.ndarray, bits_per_symbol: int) -> np.ndarray:
     for i in range(bits_per_symbol):
         labels += bits[..., i::bits_per_symbol] * (1 << i)
     return constellation(bits_per_symbol).astype(np.complex64).take(labels)
+
+
+def evm_db(points: np.ndarray, bits_per_symbol: int) -> float:
+    """The mean square distance to the nearest point of the constellation."""
+    nearest = abs(points.reshape(-1, 1) - constellation(bits_per_symbol)).min(axis=1)
+    return float(10 * np.log10(np.mean(nearest**2) + 1e-30))

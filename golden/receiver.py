@@ -8,6 +8,7 @@ from mimorx.design import Design
 from mimorx.design.inputs import checked_earlier, checked_frames
 from mimorx.design.kinds import implementation
 from mimorx.design.reception import Reception
+from mimorx.golden.ofdm.decisions import refit
 
 KNOWN_ZERO = 30.0  # the prior of a padding bit
 
@@ -46,13 +47,22 @@ class Receiver:
         feedback = np.zeros((len(h), coded_bits), np.float32)
         padding = ((0, 0), (0, signs.shape[1] - coded_bits))
         wants_posterior = design.detector.feedback == "posterior"
-        for iterations in design.schedule.inner:
-            prior = signs * np.pad(feedback, padding, constant_values=KNOWN_ZERO)
-            llr = self.detector.detect(context, prior.reshape(-1, *mask.shape[1:]))
+        refits, posterior = design.estimator and design.estimator.loop_vectors, feedback
+
+        def scrambled(llr: np.ndarray) -> np.ndarray:
+            padded = np.pad(llr, padding, constant_values=KNOWN_ZERO)
+            return (signs * padded).reshape(-1, *mask.shape[1:])
+
+        for number, iterations in enumerate(design.schedule.inner):
+            if refits and number:
+                given = y[running], n0[running]
+                refined = refit(design, h[running], *given, scrambled(posterior))
+                context = self.detector.prepare(refined, *given)
+            llr = self.detector.detect(context, scrambled(feedback))
             descrambled = (signs * llr.reshape(signs.shape))[:, :coded_bits]
             bits, ok, feedback = self.decoder.decode(descrambled, state, iterations)
-            if wants_posterior:
-                feedback = feedback + descrambled
+            posterior = feedback + descrambled if wants_posterior or refits else feedback
+            feedback = posterior if wants_posterior else feedback
             result.bits[running], result.ok[running] = bits, ok
             result.passes[running] += 1
             if result.combined is not None:
@@ -62,6 +72,8 @@ class Receiver:
             if design.schedule.early_stop and ok.any():
                 if ok.all():
                     break
-                running, signs, feedback = running[~ok], signs[~ok], feedback[~ok]
+                running, signs, feedback, posterior = (
+                    a[~ok] for a in (running, signs, feedback, posterior)
+                )
                 context, state = (type(t)(*(a[~ok] for a in t)) for t in (context, state))
         return result

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from mimorx.design import Design
-from mimorx.golden import channel, crc, draws, ldpc_encoder, qam, scrambler, turbo_encoder
+from mimorx.golden import channel, crc, draws, ldpc_encoder, qam, turbo_encoder
+from mimorx.golden.ofdm import link as ofdm_link
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,8 @@ def add_crc(design: Design, payloads: np.ndarray) -> np.ndarray:
 
 def mother_words(design: Design, blocks: np.ndarray) -> np.ndarray:
     """Blocks (frames, block) to (frames, `code.mother_bits`)."""
+    if design.code.kind == "none":
+        return blocks
     if design.code.kind == "ldpc":
         return ldpc_encoder.mother_words(design.code.mother, blocks)
     return turbo_encoder.mother_words(blocks)
@@ -42,21 +44,9 @@ def encode(design: Design, blocks: np.ndarray) -> np.ndarray:
     return mother_words(design, blocks).take(design.code.selection, axis=1)
 
 
-def scrambling_mask(design: Design) -> np.ndarray:
-    """The mask of one frame, (vectors, bits a vector)."""
-    link = design.link
-    sequence = scrambler.gold_sequence(link.scrambling_seed, design.vectors * link.bits_per_vector)
-    return (sequence * np.uint8(link.scrambling)).reshape(design.vectors, -1)
-
-
-def mask_or_own(design: Design, mask: Any) -> Any:
-    """Where users bring whole frames, a mask left out is the design's own sequence."""
-    return scrambling_mask(design) if mask is None else mask
-
-
 def vector_bits(design: Design, blocks: np.ndarray) -> np.ndarray:
     """The bits on the air, (frames, vectors, bits a vector): interleaved, padded, scrambled."""
-    mask = scrambling_mask(design)
+    mask = design.mask
     sent = mother_words(design, blocks).take(design.sent_bits, axis=1)
     padded = np.pad(sent, ((0, 0), (0, mask.size - design.code.coded_bits)))
     return padded.reshape(len(blocks), *mask.shape) ^ mask
@@ -76,6 +66,10 @@ def make_frames(
     words = draws.frame_words(seed, indices, channel_words + -(-payload_bits // 64))
     bits = add_crc(design, draws.bits(words[:, channel_words:], payload_bits))
     symbols = qam.modulate(vector_bits(design, bits), link.bits_per_symbol)
-    h, y = channel.propagate(design, symbols, n0, words)
-    mask = np.tile(scrambling_mask(design), (len(indices), 1, 1))
-    return Frames(bits, h, y, np.full(y.shape[:2], n0), mask)
+    if design.ofdm:
+        h, y, noise = ofdm_link.propagate(design, symbols, n0, indices, seed)
+    else:
+        h, y = channel.propagate(design, symbols, n0, words)
+        noise = np.full(y.shape[:2], n0)
+    mask = np.tile(design.mask, (len(indices), 1, 1))
+    return Frames(bits, h, y, noise, mask)

@@ -7,6 +7,8 @@ from collections.abc import Callable
 from typing import Any
 
 from mimorx.design import Design
+from mimorx.design.flexible import require_fixed_format
+from mimorx.design.front_end import Plan
 from mimorx.design.kinds import KINDS, implementation
 from mimorx.errors import InputError
 from mimorx.hw.demapper import SoftDemapper
@@ -20,6 +22,7 @@ from mimorx.hw.mmse.demapper import StreamDemapper
 from mimorx.hw.mmse.equaliser import Equaliser
 from mimorx.hw.mmse.gram import GramMatrix
 from mimorx.hw.mmse.mapper import SoftMapper
+from mimorx.hw.ofdm import blocks as ofdm
 from mimorx.hw.parts.pipeline import Stallable
 from mimorx.hw.qrd import SortedQr
 from mimorx.hw.verilog import component_verilog
@@ -42,6 +45,14 @@ _PIPELINES: dict[str, dict[str, Callable[[Design], Any]]] = {
     "lmmse": dict(_FILTER),
     "mmse-ic": {**_FILTER, "mapper": SoftMapper},
 }
+#: Of a design with an OFDM burst. Their frames are bursts.
+FRONT_BLOCKS: dict[str, Callable[[Design], Any]] = {
+    "sync": ofdm.SyncBlock,
+    "fft": ofdm.FftBlock,
+    "estimator": ofdm.EstimatorBlock,
+    "frontend": ofdm.FrontEnd,
+    "radio": ofdm.Radio,
+}
 #: Those of K-Best with the turbo code; `blocks_of` gives any design's.
 BLOCKS = (*_SEARCH, "turbo", "receiver")
 PREFIX = "mimorx"
@@ -49,7 +60,12 @@ PREFIX = "mimorx"
 
 def blocks_of(design: Design) -> tuple[str, ...]:
     """The blocks that a design has. Its decoder is named after its `code.kind`."""
-    return (*_PIPELINES.get(design.detector.kind, ()), design.code.kind, "receiver")
+    return (
+        *_PIPELINES.get(design.detector.kind, ()),
+        *[design.code.kind] * (design.code.kind != "none"),
+        "receiver",
+        *(FRONT_BLOCKS if design.ofdm else ()),
+    )
 
 
 def decodes(block: str) -> bool:
@@ -59,18 +75,22 @@ def decodes(block: str) -> bool:
 
 def design_of(design: Design, block: str) -> Design:
     """The blocks of a flexible core that do not decode are exported for its largest format."""
-    if design.flexible and not decodes(block):
+    if design.flexible and not decodes(block) and block not in FRONT_BLOCKS:
         return design.core.replace({"flexible.enabled": False})
     return design
 
 
 def build_block(design: Design, block: str = "receiver") -> Any:
     """A `wiring.Component` with the streams `i` and `o`."""
+    if block in FRONT_BLOCKS:
+        require_fixed_format(design, "the front end")
+        Plan.of(design)  # refuses a design with no burst, or one that only the float model has
+        return FRONT_BLOCKS[block](design)
     if not decodes(block):
         implementation("hw", "detector", design.detector.kind)  # refuses a kind that has no RTL
     if block not in blocks_of(design):
         owners = [f'detector.kind = "{kind}"' for kind, own in _PIPELINES.items() if block in own]
-        owners += [f'code.kind = "{block}"'] * (block in KINDS["code"])
+        owners += [f'code.kind = "{block}"'] * (block in ("turbo", "ldpc"))
         cure = f"use one of {', '.join(blocks_of(design))}" + "".join(
             f", or set {o}" for o in owners[-1:]
         )

@@ -32,6 +32,20 @@ def observation(design: Design) -> Fields:
     }
 
 
+def vector(design: Design) -> Fields:
+    """What a receiver of one format takes."""
+    return observation(design) | {"mask": design.link.bits_per_vector}
+
+
+def samples(design: Design) -> Fields:
+    return {"sample": array(design.formats.sample, design.link.rx, 2)}
+
+
+def spectrum(design: Design) -> Fields:
+    """A point of an FFT's input or output. `last` ends a burst; `error` follows a dropped one."""
+    return {"spectrum": array(design.formats.spectrum, 2), "last": 1, "error": 1}
+
+
 def triangle_places(streams: int) -> list[tuple[int, int, int]]:
     """The (row, column, axis) of each element of the field `r`: row by row, the diagonal real."""
     return [

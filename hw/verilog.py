@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from amaranth import ClockDomain, Module, Signal, Value
+from amaranth import ClockDomain, ClockSignal, Instance, Module, ResetSignal, Signal, Value
 from amaranth.back import rtlil
 from amaranth.lib import wiring
 
@@ -36,6 +36,12 @@ def flat_ports(component: Any) -> Iterator[tuple[str, Value, bool]]:
             yield f"{name}_ready", port.ready, not is_input
         for field, _ in port.payload.shape():
             yield f"{name}_{field}", Value.cast(port.p[field]), is_input
+
+
+def instance_of(module: str, component: Any) -> Instance:
+    """The Verilog that `component_verilog` wrote, wired to the component's own signals."""
+    pins = {f"{'i' if inward else 'o'}_{name}": v for name, v, inward in flat_ports(component)}
+    return Instance(module, i_clk=ClockSignal(), i_rst=ResetSignal(), **pins)
 
 
 def component_verilog(component: Any, name: str, instance: str) -> str:

@@ -12,7 +12,6 @@ from mimorx.design.keys import choice
 from mimorx.design.kinds import implementation
 from mimorx.design.reception import Reception
 from mimorx.fixedpoint.narrow import quantize
-from mimorx.golden.transmitter import mask_or_own
 from mimorx.lanes import WIDTH
 
 __all__ = ["MODELS", "Decoded", "decode", "detect", "encode", "receive"]
@@ -110,7 +109,7 @@ def receive(
     )
     if receiver is None:
         from mimorx.sim import Receiver as receiver
-    mask = mask_or_own(design, mask)
+    mask = design.mask if mask is None else mask
     return receiver(design).receive(h, y, n0, mask, earlier=earlier, keep_combined=keep_combined)
 
 

@@ -10,11 +10,13 @@ from mimorx.design import Design
 from mimorx.design.control import combines_tries
 from mimorx.design.reception import Reception
 from mimorx.errors import CheckFailed, InputError
+from mimorx.fixedpoint.ofdm.sync import Read
 from mimorx.fixedpoint.receiver import Inputs
 from mimorx.sim import simulators
 from mimorx.sim.benches.bench import Bench
 from mimorx.sim.benches.decoder import DecoderBench
 from mimorx.sim.benches.flexible import FlexibleBench, Try
+from mimorx.sim.benches.ofdm import FrontBench
 from mimorx.sim.benches.receiver import ReceiverBench
 from mimorx.sim.exchange import exchange
 from mimorx.sim.runners import Runner
@@ -94,6 +96,19 @@ def _checked(runner: Runner, bench: Bench) -> Reception:
     for frame, text in bench.mismatches(trace):
         raise CheckFailed(f"the RTL differs from the bit-true model: frame {frame}, {text}")
     return Reception.joined(bench.decoded(trace))
+
+
+def receive_burst(
+    design: Design, read: Read, start: int, simulator: str | None = None
+) -> Reception:
+    """The frames that the `radio` block makes of a recording's codes round one burst."""
+    ofdm, step = design.air, design.air.oversampling
+    lead = int(design.burst.windows[0]) - ofdm.advance - min(ofdm.prefixes)
+    bench = FrontBench(
+        design, "radio", read(start + lead * step, start + design.burst.length * step)
+    )
+    runner = _runner(design, "radio", simulators.choose(simulator))
+    return _checked(runner, bench)
 
 
 def decode(

@@ -8,7 +8,7 @@ import numpy as np
 
 from mimorx.design import Design
 from mimorx.errors import InputError
-from mimorx.hw.blocks import design_of
+from mimorx.hw.blocks import FRONT_BLOCKS, design_of
 from mimorx.sim import simulators
 from mimorx.sim.exchange import Progress, exchange
 from mimorx.sim.runners import Runner
@@ -48,7 +48,8 @@ def simulate(
 
     Frames cycle through the values of `ebn0_db`. `stall` is the probability, in each cycle, of
     an input gap and of an output stall. With `pace`, a vector arrives every so many cycles, as
-    from a radio. With `mixed`, each frame of a flexible core has a random format.
+    from a radio. With `mixed`, each frame of a flexible core has a random format. The front end's
+    blocks get `frames` bursts, and a sample in place of a vector.
     `waves` is a folder for a waveform file. `simulator` defaults to the fastest.
     """
     levels = np.atleast_1d(np.asarray(ebn0_db, float))
@@ -71,6 +72,7 @@ def simulate(
     chosen = simulators.choose(simulator, waves=waves is not None)
     runner = Runner(design.core, block, chosen, waves is not None)
     bench, sent = noisy_frames(design, block, np.resize(levels, frames).tolist(), seed, mixed)
+    frames, pace = bench.frames, pace or bench.pace / (1 - stall)
     beats = bench.input_lengths.sum(), bench.output_lengths.sum()
     trace = exchange(
         runner,
@@ -87,7 +89,8 @@ def simulate(
     final_beats = np.cumsum(bench.output_lengths) - 1
     ends = trace.output_cycles[final_beats]
     starts = trace.input_cycles[np.cumsum(bench.input_lengths) - bench.input_lengths]
-    latencies = ends - starts if bench.decodes else trace.output_cycles - trace.input_cycles
+    is_framed = bench.decodes or block in FRONT_BLOCKS
+    latencies = ends - starts if is_framed else trace.output_cycles - trace.input_cycles
     waits = trace.input_cycles - np.ceil(pace * np.arange(beats[0]))
     results = zip(bench.decoded(trace), sent, strict=False)
     return Simulation(

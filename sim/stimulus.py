@@ -9,13 +9,16 @@ from mimorx import fixedpoint, golden
 from mimorx.design import Design
 from mimorx.design.control import combines_tries
 from mimorx.design.turbo import CRCS, MAX_CODED_BITS, MAX_FILLER
+from mimorx.errors import InputError
 from mimorx.fixedpoint.receiver import Inputs
+from mimorx.golden.ofdm.bursts import make_burst, over_the_air, relabelled
 from mimorx.golden.transmitter import mother_words
-from mimorx.hw.blocks import design_of
+from mimorx.hw.blocks import FRONT_BLOCKS, design_of
 from mimorx.sim.benches import fixed_bench
 from mimorx.sim.benches.bench import Bench
 from mimorx.sim.benches.decoder import first_pass_llrs
 from mimorx.sim.benches.flexible import FlexibleBench, Try
+from mimorx.sim.benches.ofdm import FrontBench
 from mimorx.tables import crc, ldpc, qam, qpp
 
 
@@ -29,6 +32,8 @@ def noisy_frames(
 ) -> Stimulus:
     """A frame at each Eb/N0 of `levels`. If `mixed`, each has a random format."""
     design = design_of(design, block)
+    if block in FRONT_BLOCKS:
+        return noisy_bursts(design, block, levels, seed)
     if mixed:
         draws = (np.random.default_rng([seed, index]) for index in range(len(levels)))
         return frames_in_formats(
@@ -41,6 +46,23 @@ def noisy_frames(
     codes = zip(*(model.quantize(f.h, f.y, f.n0, f.mask) for f in made), strict=True)
     bench = fixed_bench(design, block, Inputs(*map(np.concatenate, codes)), seed)
     return Stimulus(bench, [frame.bits[0] for frame in made])
+
+
+def noisy_bursts(design: Design, block: str, levels: Sequence[float], seed: int) -> Stimulus:
+    """A burst at each Eb/N0 of `levels`, with no gap between them, as the converter's codes."""
+    converted = design.replace({"channel.adc_bits": design.formats.sample.width})
+    pieces, sent = [], []
+    for index, level in enumerate(levels):
+        random = np.random.default_rng([seed, index])
+        samples, blocks = make_burst(design, random)
+        pieces.append(over_the_air(converted, samples, level, random).T)
+        sent.append(relabelled(design, blocks))
+    samples = np.concatenate(pieces)
+    bench = FrontBench(design, block, np.stack([samples.real, samples.imag], axis=-1).astype(int))
+    if not bench.starts:
+        raise InputError("the model finds no burst at these levels: raise Eb/N0, or send more")
+    found = (min(round(start / len(pieces[0])), len(sent) - 1) for start in bench.starts)
+    return Stimulus(bench, [frame for index in found for frame in sent[index]])
 
 
 def frames_in_formats(

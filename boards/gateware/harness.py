@@ -6,6 +6,7 @@ from amaranth import Cat, Module, Signal, Value
 from amaranth.lib import wiring
 
 from mimorx.boards.gateware.station import PINS
+from mimorx.hw.ofdm.crossing import ConverterTop, takes_samples
 
 _LUT_INPUTS = 4
 
@@ -14,10 +15,12 @@ class Harness(wiring.Component):
     """A shift register from `rx` drives every input; the parity of every output drives `tx`.
 
     So synthesis can remove nothing, and every path of the block starts and ends at a register.
+    A block that takes samples gets them through its clock crossing, on `sample_clk`.
     """
 
     def __init__(self, block: wiring.Component, name: str) -> None:
-        self.block, self.name = block, name
+        self.block, self.name = ConverterTop(block) if takes_samples(block) else block, name
+        self.sample_clk = getattr(self.block, "sample_clk", None)
         super().__init__(PINS)
 
     def elaborate(self, platform: Any) -> Module:
@@ -25,7 +28,8 @@ class Harness(wiring.Component):
         m.submodules[self.name] = self.block
         ports: dict[Any, list[Any]] = {wiring.In: [], wiring.Out: []}
         for _, member, port in self.block.signature.flatten(self.block):
-            if isinstance(Value.cast(port), Signal):  # not the constant of an always-ready stream
+            # Not the constant of an always-ready stream.
+            if isinstance(Value.cast(port), Signal) and port is not self.sample_clk:
                 ports[member.flow].append(port)
         inputs, outputs = Cat(ports[wiring.In]), Cat(ports[wiring.Out])
 

@@ -25,6 +25,8 @@ class Top(Elaboratable):
         oscillator = platform.request(platform.default_clk, dir="-")
         m.d.comb += self.pll.source.eq(pin("oscillator", "i", oscillator))
         self._clock_and_reset(m)
+        if (sample_clk := getattr(self.core, "sample_clk", None)) is not None:
+            m.d.comb += sample_clk.eq(self.pll.source)  # in place of a converter's
 
         uart = platform.request("uart", dir="-")
         m.d.comb += self.core.rx.eq(pin("rx", "i", uart.rx))

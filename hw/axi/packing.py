@@ -14,6 +14,7 @@ from mimorx.formats import Format
 #: The signal whose format each numeric field has.
 _SIGNALS = {name: name for name in ("h", "y", "n0", "r", "z", "llr", "prior")}
 _SIGNALS |= {name: name for name in ("gram", "mean", "variance", "estimate", "snr")}
+_SIGNALS |= {"sample": "sample", "spectrum": "spectrum"}
 _SIGNALS |= {"distances": "distance", "fallback": "posterior"}
 _STATUS = ("error", "ok", "passes", "cut", "soft")
 

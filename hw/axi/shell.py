@@ -4,17 +4,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from amaranth import (
-    Cat,
-    ClockDomain,
-    ClockSignal,
-    Instance,
-    Module,
-    Mux,
-    ResetSignal,
-    Signal,
-    Value,
-)
+from amaranth import Cat, ClockDomain, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.data import StructLayout
 from amaranth.lib.fifo import SyncFIFO
@@ -23,12 +13,12 @@ from amaranth.lib.wiring import In, Out
 from mimorx.design import Design
 from mimorx.hw.axi.packing import Lane, Packing, Word
 from mimorx.hw.axi.registers import BUS, COUNTERS, Registers
-from mimorx.hw.blocks import PREFIX, build_block, design_of, top_name
+from mimorx.hw.blocks import FRONT_BLOCKS, PREFIX, build_block, design_of, top_name
 from mimorx.hw.parts.arithmetic import saturate
 from mimorx.hw.parts.buffer import Buffer
 from mimorx.hw.parts.framer import Framer
 from mimorx.hw.parts.registers import count, delay_flag, register
-from mimorx.hw.verilog import flat_ports, to_verilog
+from mimorx.hw.verilog import instance_of, to_verilog
 
 Fields = dict[str, Value]
 
@@ -45,6 +35,7 @@ class AxiShell(wiring.Component):
         self.name = f"{self.core_name}_axi"
         self.packing = words = Packing.of(design, self.block)
         self.decodes = "ok" in dict(self.block.o.payload.shape())
+        self.takes_bursts = block in FRONT_BLOCKS
         self._shares_qr = block in ("qrd", "gram") and design.hardware.vectors_per_matrix > 1
         super().__init__(
             {"aclk": In(1), "aresetn": In(1)}
@@ -56,7 +47,7 @@ class AxiShell(wiring.Component):
     @property
     def counts_beats(self) -> bool:
         """Whether a frame of the wrong length is filled or cut; otherwise it is only flagged."""
-        return self.decodes or self._shares_qr
+        return (self.decodes and not self.takes_bursts) or self._shares_qr
 
     def verilog_text(self) -> str:
         return to_verilog(self, self.name, [getattr(self, n) for n in self.signature.members])
@@ -70,14 +61,11 @@ class AxiShell(wiring.Component):
             inner, outer = getattr(registers, name), getattr(self, f"s_axil_{name}")
             m.d.comb += inner.eq(outer) if member.flow is In else outer.eq(inner)
 
-        pins = {f"{'i' if inward else 'o'}_{n}": v for n, v, inward in flat_ports(self.block)}
-        m.submodules.core = Instance(
-            self.core_name, i_clk=ClockSignal(), i_rst=ResetSignal(), **pins
-        )
+        m.submodules.core = instance_of(self.core_name, self.block)
         source, is_clipped = self._receive(m)
         out = self.block.o
         results = {name: Value.cast(out.p[name]) for name, _ in out.payload.shape()}
-        if self.design.flexible:
+        if "error" in results:  # the block marks its own frames
             self._feed(m, source)
         else:
             results |= self._mark_frames(m, source)
@@ -165,11 +153,15 @@ class AxiShell(wiring.Component):
             "saturations": delay_flag(m, entering, 1, "entered") & is_clipped,
         }
         if self.decodes:
-            steps["crc_failures"] = ends & ~results["ok"] & ~error
+            failed = ends & ~results["ok"]
+            steps["crc_failures"] = failed if self.takes_bursts else failed & ~error
             steps["passes"] = Mux(ends, results["passes"], 0)
             steps["cuts"] = ends & results.get("cut", 0)
         m.d.sync += [getattr(registers, name).eq(steps.get(name, 0)) for name in COUNTERS]
 
+        if self.takes_bursts:  # whose input never ends
+            m.d.comb += registers.busy.eq(self.m_axis_tvalid)
+            return
         # A frame that is too long may leave before its last beat has come.
         is_open, inside = Signal(), Signal(range(getattr(self.block, "latency", 0) + 32))
         with m.If(entering):

@@ -104,7 +104,7 @@ class FlexibleReceiver(wiring.Component):
         self.detector = implementation("hw", "detector", design.detector.kind)(design)
         self.preparation = self.detector.preparation(design)
         self.decoder = _DECODERS[design.code.kind](design)
-        i = layouts.observation(design) | {"mask": design.link.bits_per_vector}
+        i = layouts.vector(design)
         i |= layouts.tried_llr(design) | {"last": 1} | layouts.control(design, receiver=True)
         tap = layouts.one_llr(design) | {"slot": design.hardware.frames_in_flight.bit_length()}
         super().__init__(

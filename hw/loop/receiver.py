@@ -38,7 +38,7 @@ class Receiver(wiring.Component):
         self.preparation = self.detector.preparation(design)
         self._wants_posterior = design.detector.feedback == "posterior"
         self.decoder = implementation("hw", "code", design.code.kind)(design)
-        i = StructLayout(layouts.observation(design) | {"mask": design.link.bits_per_vector})
+        i = StructLayout(layouts.vector(design))
         tap = StructLayout(
             layouts.llrs(design, "llr") | {"slot": design.hardware.frames_in_flight.bit_length()}
         )

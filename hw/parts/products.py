@@ -24,6 +24,21 @@ class Dot(NamedTuple):
     offset: Held | None = None
 
 
+def complex_terms(
+    a: Sequence[Held],
+    b: Sequence[Held],
+    axis: int,
+    *,
+    conjugate: bool = False,
+    negative: bool = False,
+) -> list[Term]:
+    """The two terms of one axis of ±a·b, or with `conjugate` of ±ā·b."""
+    return [
+        Term(a[0], b[axis], negative),
+        Term(a[1], b[1 - axis], negative != (bool(axis) == conjugate)),
+    ]
+
+
 class _Plan(NamedTuple):
     start: int
     multipliers: int  # in a unit

@@ -131,6 +131,16 @@ class Held:
         )
 
 
+class _Steady(Held):
+    def onward(self, time: int) -> Any:
+        return self.value
+
+
+def steady(timeline: Timeline, value: Any) -> Held:
+    """A value that does not change while items are on their way, and so needs no copies."""
+    return _Steady(timeline, value, 0, "steady")
+
+
 def latch_array(timeline: Timeline, view: Any, time: int, name: str) -> list[Any]:
     """Latch each element of a (nested) array, so that each is kept only as long as it is needed."""
     return [

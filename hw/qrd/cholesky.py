@@ -7,7 +7,7 @@ from amaranth import Cat
 
 from mimorx.design import Design
 from mimorx.hw.parts.arithmetic import one_hot, pick
-from mimorx.hw.parts.products import Dot, Term, dot_products
+from mimorx.hw.parts.products import Dot, Term, complex_terms, dot_products
 from mimorx.hw.parts.registers import count
 from mimorx.hw.parts.timeline import Held, Timeline
 from mimorx.hw.qrd.inverse_root import inverse_root
@@ -58,18 +58,13 @@ def _places(rows: range, streams: int) -> list[Place]:
     ]
 
 
-def _conjugate_product(a: list[Held], b: list[Held], axis: int, negative: bool) -> list[Term]:
-    """The two terms of one axis of ±conj(a)·b."""
-    return [Term(a[0], b[axis], negative), Term(a[1], b[1 - axis], negative != bool(axis))]
-
-
 def gram(rates: Rates, design: Design, h: list[Any], y: list[Any], noise: Held | None) -> Matrix:
     """[HᴴH + noise·I, Hᴴy]."""
     f, streams = design.formats, design.link.streams
     rows = [[*gains, sample] for gains, sample in zip(h, y, strict=True)]
     dots = {
         (j, k, axis): Dot(
-            [term for row in rows for term in _conjugate_product(row[j], row[k], axis, False)],
+            [term for row in rows for term in complex_terms(row[j], row[k], axis, conjugate=True)],
             noise if j == k else None,
         )
         for j, k, axis in _places(range(streams), streams)
@@ -142,7 +137,9 @@ def eliminate(rates: Rates, design: Design, i: int, matrix: Matrix) -> Matrix:
 
     row = {k: [matrix[i, k, 0], matrix[i, k, 1]] for k in range(i + 1, streams + 1)}
     reduced = {
-        (j, k, axis): Dot(_conjugate_product(row[j], row[k], axis, True), matrix[j, k, axis])
+        (j, k, axis): Dot(
+            complex_terms(row[j], row[k], axis, conjugate=True, negative=True), matrix[j, k, axis]
+        )
         for j, k, axis in _places(range(i + 1, streams), streams)
     }
     return matrix | rates.compute(reduced, 2 * f.factor.fwl, f.gram, offset_fwl=f.gram.fwl)

@@ -27,6 +27,7 @@ COMMANDS = (
     "encode",
     "decode",
     "detect",
+    "transmit",
     "receive",
 )
 CHECK_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130

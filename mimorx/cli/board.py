@@ -45,14 +45,13 @@ def command(
     """Decode frames on a board. Any difference from the bit-true model gives exit code 1."""
     from mimorx import golden
     from mimorx.boards import Connection
-    from mimorx.golden.transmitter import mask_or_own
 
     design = common.chosen_design(source, settings)
     if not (math.isfinite(ebn0) and abs(ebn0) <= 100):
         raise InputError(f"--ebn0 is {ebn0}: use -100 to 100 dB")
     if file:
         given = in_frames(design, file, read_channel(design, file, ("mask",), "fixed"))
-        mask = mask_or_own(design, given.get("mask"))
+        mask = given.get("mask", design.mask)
         with about(file):
             sent, arrays = None, checked_frames(design, given["h"], given["y"], given["n0"], mask)
     else:

@@ -31,7 +31,7 @@ BlockOption = Annotated[
     typer.Option(
         "--block",
         metavar="BLOCK",
-        help="receiver, turbo, ldpc, detector, demapper; qrd, kbest; gram, mapper, equaliser.",
+        help="receiver, or a part of it such as detector, turbo or ldpc; radio adds the front end.",
     ),
 ]
 _OUTPUT = typer.Option("-o", "--output", metavar="DIR", help="The folder to write into.")
@@ -53,9 +53,13 @@ def note(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
-def print_json(result: Mapping[str, Any]) -> None:
+def json_text(result: Mapping[str, Any]) -> str:
     """Strict JSON: arrays become lists, paths strings, and NaN or infinity null."""
-    print(json.dumps(_plain(result), allow_nan=False))
+    return json.dumps(_plain(result), allow_nan=False)
+
+
+def print_json(result: Mapping[str, Any]) -> None:
+    print(json_text(result))
 
 
 def print_table(columns: Sequence[str], rows: Iterable[Sequence[Any]], left: int = 1) -> None:

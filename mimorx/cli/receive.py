@@ -1,18 +1,28 @@
 """`mimorx receive`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from mimorx.cli import common, data_options
+from mimorx.design.front_end import lacking
 from mimorx.design.inputs import checked_earlier, checked_frames
 from mimorx.errors import InputError
 from mimorx.readers import about
+from mimorx.readers.recordings import RAW_TYPES, holds_vectors
 
 
 def command(
     arguments: data_options.DesignAndFile,
-    model: data_options.ModelOption = "fixed",
+    model: Annotated[
+        str | None,
+        typer.Option(
+            "--model",
+            metavar="MODEL",
+            help="float, fixed or rtl. Default fixed, or float for a burst that only it has.",
+        ),
+    ] = None,
     n0: data_options.N0Option = None,
     keep_combined: Annotated[
         bool,
@@ -22,14 +32,49 @@ def command(
     keep_scale: data_options.KeepScaleOption = False,
     output: data_options.ResultOption = None,
     vectors: data_options.VectorsOption = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Draw a recording's first burst: .png, .svg."),
+    ] = None,
+    datatype: Annotated[
+        str | None, typer.Option(metavar="TYPE", help="Of a raw recording: cf32_le, ci16_le, ...")
+    ] = None,
+    array: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The samples' name in an .npz or .mat file.")
+    ] = None,
+    sample_rate: Annotated[
+        float | None, typer.Option(metavar="HZ", help="A recording's, to check against the design.")
+    ] = None,
     settings: common.SetOption = None,
     as_json: common.JsonOption = False,
 ) -> None:
-    """Decode whole frames from H, y, n0, and any mask and earlier LLRs."""
+    """Decode the bursts of a recording; or frames from H, y, n0, and any mask and earlier LLRs."""
     from mimorx.blocks import receive
     from mimorx.export import write_vectors
 
     design, file = data_options.design_and_file(arguments, settings, output)
+    path = Path(file)
+    is_named_so = path.suffix.lower() in (".sigmf-meta", ".sigmf-data", *RAW_TYPES)
+    if (
+        is_named_so
+        or plot
+        or datatype
+        or array
+        or sample_rate
+        or (design.ofdm and not holds_vectors(path))
+    ):
+        from mimorx.cli.recording import Source, receive_recording
+
+        if n0 is not None or keep_combined or flip_llr or keep_scale or vectors:
+            raise InputError(
+                "--n0, --keep-combined, --flip-llr, --keep-scale and --vectors are for files of "
+                "H and y, not for a recording"
+            )
+        is_float_only = lacking(design) or design.estimation.loop_vectors
+        model = model or ("float" if is_float_only else "fixed")
+        source = Source(path, datatype, array, sample_rate)
+        return receive_recording(design, source, model, output, plot, as_json)
+    model = model or "fixed"
     if keep_combined and not (output and output.suffix.lower() in (".npz", ".mat")):
         raise InputError("--keep-combined needs -o with an .npz or .mat file")
     given = data_options.read_channel(design, file, ("mask", "earlier"), model, n0, keep_scale)

@@ -12,24 +12,41 @@ from typing import Any
 import numpy as np
 
 from mimorx.cache import digest
+from mimorx.design import front_end
+from mimorx.design.burst import Burst, check_burst
+from mimorx.design.channel import BURST_KEYS, Channel
 from mimorx.design.flexible import FRAME_KEYS, Flexible, is_enabled
 from mimorx.design.keys import checked, choice, refuse, refuse_unknown
 from mimorx.design.kinds import KINDS, implementation
+from mimorx.design.ofdm import Estimator, Ofdm
 from mimorx.design.sections import (
     DEADLINE_RESERVE,
     MAX_ITERATIONS,
-    Channel,
     Hardware,
     Link,
     Schedule,
 )
 from mimorx.design.signals import LOOP_FORMATS, LOOP_SIGNALS, Formats, Signal
 from mimorx.errors import InputError
+from mimorx.tables import gold, qam
 
-SECTIONS = ("link", "code", "detector", "schedule", "channel", "formats", "hardware", "flexible")
+SECTIONS = (
+    "link",
+    "code",
+    "detector",
+    "schedule",
+    "channel",
+    "formats",
+    "hardware",
+    "flexible",
+    "ofdm",
+    "estimator",
+)
 #: Values that turn a feature off. They stay out of a fingerprint, so that a key can be added here
 #: without disowning stored results and programmed boards.
-_OFF = {"code.filler": 0, "hardware.checks_per_cycle": 81}
+_OFF: dict[str, Any] = {"code.filler": 0, "hardware.checks_per_cycle": 81}
+_OFF |= {f"channel.{name}": off for name, off in BURST_KEYS.items()}
+_OFF |= {"channel.correlation": "none", "channel.file": ""}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +61,8 @@ class Design:
     formats: Formats
     hardware: Hardware
     flexible: Flexible | None
+    ofdm: Ofdm | None = None
+    estimator: Estimator | None = None
     name: str = field(compare=False)
     #: The keys that the user wrote, by full name. The rest follow these when they change.
     given: tuple[tuple[str, Any], ...] = field(compare=False, repr=False)
@@ -73,6 +92,49 @@ class Design:
         if self.flexible is None:
             raise InputError(f"{self.name} has a fixed format: set flexible.enabled = true")
         return self.flexible
+
+    @property
+    def air(self) -> Ofdm:
+        """`ofdm`, for work that needs it."""
+        if self.ofdm is None:
+            raise InputError(
+                f"{self.name} has no OFDM burst: start from testbed-2x2, lte-10mhz or wifi-ht20, "
+                "or set ofdm.enabled = true"
+            )
+        return self.ofdm
+
+    @property
+    def estimation(self) -> Estimator:
+        """`estimator`, likewise."""
+        assert self.air and self.estimator
+        return self.estimator
+
+    @functools.cached_property
+    def burst(self) -> Burst:
+        return Burst.of(self.air, self.link.streams)
+
+    @property
+    def frames_per_burst(self) -> int:
+        return self.burst.vectors // self.vectors
+
+    @property
+    def frame_places(self) -> np.ndarray:
+        """(frames, vectors): frames fill a burst's vectors one after another, from the first."""
+        return np.arange(self.frames_per_burst * self.vectors).reshape(-1, self.vectors)
+
+    @property
+    def has_wifi_labels(self) -> bool:
+        """With a code they are ours, inverted by the mask and reordered by the interleaver."""
+        return self.ofdm is not None and self.ofdm.labels == "wifi" and self.code.kind != "none"
+
+    @functools.cached_property
+    def mask(self) -> np.ndarray:
+        """(vectors, bits a vector): 1 where a frame's bit is inverted on the air. Read-only."""
+        link = self.link
+        sequence = gold.gold_sequence(link.scrambling_seed, self.vectors * link.bits_per_vector)
+        mask = sequence * np.uint8(link.scrambling) ^ np.uint8(self.has_wifi_labels)
+        mask.flags.writeable = False
+        return mask.reshape(self.vectors, -1)
 
     @property
     def widest_link(self) -> Link:
@@ -111,7 +173,7 @@ class Design:
 
     @property
     def signals(self) -> dict[str, Signal]:
-        return self.detector.signals | LOOP_SIGNALS | self.code.signals
+        return _signals(self.detector, self.code, self.ofdm)
 
     @property
     def block_bytes(self) -> int:
@@ -127,7 +189,11 @@ class Design:
     def interleaver(self) -> np.ndarray:
         """The codeword index of each sent bit."""
         if self.link.interleaver == "none":
-            return np.arange(self.code.coded_bits)
+            order = np.arange(self.code.coded_bits)
+            if self.has_wifi_labels:
+                bits = self.link.bits_per_symbol
+                order = order.reshape(-1, bits)[:, qam.wifi_labels(bits)].ravel()
+            return order
         if self.link.interleaver == "priority":
             # Sign bits are the most reliable, then each amplitude bit in turn. Within each class
             # the rate matcher's order is kept, which spreads a vector's bits along the trellis.
@@ -169,13 +235,15 @@ class Design:
         """A digest of the keys. Without `hardware`, designs that decode alike share it."""
         keys = {k: v for k, v in self.settings().items() if hardware or "hardware." not in k}
         keys = {k: v for k, v in keys.items() if (k, v) not in _OFF.items()}
+        if self.channel.kind == "file":
+            keys["channel.file"] = digest(self.channel.matrices.tobytes())
         return digest(json.dumps(keys, sort_keys=True))
 
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Fraction):
         return str(value)
-    return list(value) if isinstance(value, tuple) else value
+    return list(map(_plain, value)) if isinstance(value, tuple) else value
 
 
 def _kind(section: str, kind: Any) -> Any:
@@ -189,15 +257,19 @@ def resolve(name: str, given: Mapping[str, Any]) -> Design:
     for full_name, value in given.items():
         title, _, short_name = full_name.partition(".")
         if title not in tables:
-            refuse_unknown(full_name, resolve(name, {"flexible.enabled": True}).settings())
+            refuse_unknown(
+                full_name,
+                resolve(name, {"flexible.enabled": True, "ofdm.enabled": True}).settings(),
+            )
         if not short_name:
             raise InputError(f"{title} is a section, not a key: write [{title}] above its keys")
         tables[title][short_name] = value
 
-    if is_enabled(tables["flexible"]):
+    code_class = _kind("code", tables["code"].get("kind", "turbo"))
+    if is_enabled(tables["flexible"]) or code_class.kind == "none":
         tables["link"].setdefault("interleaver", "none")
     link = Link.resolve(tables["link"])
-    code = _kind("code", tables["code"].get("kind", "turbo")).resolve(tables["code"], link)
+    code, ofdm = code_class.resolve(tables["code"], link), Ofdm.resolve(tables["ofdm"], link)
     default_kind = "map" if link.modulation == "bpsk" else "kbest"
     detector_class = _kind("detector", tables["detector"].get("kind", default_kind))
     inner = code.default_iterations
@@ -209,7 +281,7 @@ def resolve(name: str, given: Mapping[str, Any]) -> Design:
     detector = detector_class.resolve(tables["detector"], widest)
     hardware = checked(Hardware, "hardware", tables["hardware"])
     hardware.setdefault("cycles_per_vector", detector.default_cycles)
-    channel = Channel(**checked(Channel, "channel", tables["channel"]))
+    channel = Channel.resolve(tables["channel"], link, in_burst=ofdm is not None)
     reuse, vectors = (
         hardware.get("vectors_per_matrix", 1),
         -(-code.coded_bits // link.bits_per_vector),
@@ -223,22 +295,33 @@ def resolve(name: str, given: Mapping[str, Any]) -> Design:
     if schedule.deadline and hardware.setdefault("frames_in_flight", 8) < DEADLINE_RESERVE:
         legal = f"schedule.deadline takes {DEADLINE_RESERVE} or more"
         refuse("hardware.frames_in_flight", hardware["frames_in_flight"], legal)
-    return Design(
+    design = Design(
         link=link,
         code=code,
         detector=detector,
         schedule=schedule,
         channel=channel,
-        formats=_resolve_formats(tables["formats"], widest, detector, code),
+        formats=_resolve_formats(tables["formats"], widest, detector, code, ofdm),
         hardware=Hardware(**hardware),
         flexible=flexible,
+        ofdm=ofdm,
+        estimator=Estimator.resolve(tables["estimator"], ofdm, channel),
         name=name,
         given=tuple(given.items()),
     )
+    if ofdm:
+        check_burst(design)
+    return design
 
 
-def _resolve_formats(given: Mapping[str, Any], link: Link, detector: Any, code: Any) -> Formats:
-    signals = detector.signals | LOOP_SIGNALS | code.signals
+def _signals(detector: Any, code: Any, ofdm: Ofdm | None) -> dict[str, Signal]:
+    return (front_end.SIGNALS if ofdm else {}) | detector.signals | LOOP_SIGNALS | code.signals
+
+
+def _resolve_formats(
+    given: Mapping[str, Any], link: Link, detector: Any, code: Any, ofdm: Ofdm | None
+) -> Formats:
+    signals = _signals(detector, code, ofdm)
     for name in given:
         if name not in signals:
             refuse_unknown(f"formats.{name}", (f"formats.{known}" for known in signals))
@@ -246,10 +329,12 @@ def _resolve_formats(given: Mapping[str, Any], link: Link, detector: Any, code: 
     def formats_of(pairs: Mapping[str, Any]) -> Formats:
         return Formats({n: s.format(n, pairs[n]) for n, s in signals.items() if n in pairs})
 
-    pairs = LOOP_FORMATS | code.loop_formats | dict(given)
+    pairs = front_end.FORMATS | LOOP_FORMATS | code.loop_formats | dict(given)
     for part in (detector, code):
         pairs = part.default_formats(link, formats_of(pairs)) | pairs
     formats = formats_of(pairs)
     for part in (detector, code):
         part.check(link, formats)
+    if ofdm:
+        front_end.check_formats(formats)
     return formats

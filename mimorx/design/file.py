@@ -96,6 +96,7 @@ def _flatten(document: Mapping[str, Any]) -> dict[str, Any]:
             keys |= {f"{title}.{name}": value for name, value in table.items()}
         else:
             keys[title] = table
-    if document.get("flexible") == {}:
-        keys["flexible.enabled"] = True
+    for title in ("flexible", "ofdm"):
+        if document.get(title) == {}:
+            keys[f"{title}.enabled"] = True
     return keys

@@ -49,7 +49,8 @@ def checked_channel(
     """H (*batch, rx, streams), y (*batch, rx), and N0 spread over the batch."""
     h = checked_array("H", h, (*batch, design.link.rx, design.link.streams), real=False)
     y = checked_array("y", y, h.shape[:-1], real=False)
-    n0 = np.asarray(n0)
+    common = np.result_type(h, y, np.float32)  # the kernels take both in one precision
+    h, y, n0 = h.astype(common, copy=False), y.astype(common, copy=False), np.asarray(n0)
     n0 = n0.reshape(()) if n0.size == 1 else n0
     n0 = checked_array("n0", n0, h.shape[:-2][: n0.ndim])
     refuse_where("n0", n0, n0 < 0, "a noise variance cannot be negative")

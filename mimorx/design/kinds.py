@@ -5,7 +5,8 @@ from typing import Any
 
 from mimorx.errors import InputError
 
-_MMSE = dict.fromkeys(("golden", "fixedpoint", "hw"), "mmse:MmseDetector")
+_MODELS = {"golden": "float", "fixedpoint": "fixed", "hw": "rtl"}
+_MMSE = dict.fromkeys(_MODELS, "mmse:MmseDetector")
 #: For each section and kind: `module:Class` under each layer that has it. Imported on first use.
 KINDS = {
     "detector": {
@@ -26,6 +27,7 @@ KINDS = {
             "fixedpoint": "turbo:TurboDecoder",
             "hw": "turbo.decoder:TurboDecoder",
         },
+        "none": {"design": "uncoded:Uncoded"} | dict.fromkeys(_MODELS, "uncoded:HardDecisions"),
         "ldpc": {
             "design": "ldpc:Ldpc",
             "golden": "ldpc:LdpcDecoder",
@@ -34,7 +36,6 @@ KINDS = {
         },
     },
 }
-_MODELS = {"golden": "float", "fixedpoint": "fixed", "hw": "rtl"}
 
 
 def implementation(layer: str, section: str, kind: str) -> Any:

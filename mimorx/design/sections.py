@@ -70,14 +70,6 @@ class Schedule:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Channel:
-    kind: str = key(
-        choice("rayleigh", "awgn"), "rayleigh: independent Gaussian entries; awgn", "rayleigh"
-    )
-    coherence: int = key(whole(1, 2**17), "vectors in a row that meet the same matrix", 1)
-
-
-@dataclass(frozen=True, kw_only=True)
 class Hardware:
     cycles_per_vector: int = key(whole(1, 512), "clock cycles a vector in the detector")
     cycles_per_matrix: int = key(

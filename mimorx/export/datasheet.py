@@ -12,6 +12,8 @@ MEANINGS = {name: field.doc for name, field in FIELDS.items()} | {
     "h": "channel matrix: [antenna][stream][real, imaginary]",
     "y": "received samples: [antenna][real, imaginary]",
     "n0": "variance of one complex noise sample",
+    "sample": "converter samples: [antenna][real, imaginary]",
+    "spectrum": "a point of one antenna's FFT: [real, imaginary]",
     "mask": "bit n is 1 where the scrambler inverted bit n of the vector; 0 without one",
     "r": "R unit/sqrt(N0) row by row: the real diagonal, then each entry as real, imaginary",
     "z": "Q^H y/sqrt(N0): [row][real, imaginary]",
@@ -37,8 +39,9 @@ MEANINGS = {name: field.doc for name, field in FIELDS.items()} | {
 
 def facts(shell: AxiShell) -> dict[str, Any]:
     members = shell.signature.members.items()
+    dropped = {"error": "a burst was dropped before this one"} if shell.takes_bursts else {}
     return {
-        "meanings": MEANINGS,
+        "meanings": MEANINGS | dropped,
         "combines": combines_tries(shell.design),
         "ports": [(n, len(getattr(shell, n)), member.flow is wiring.In) for n, member in members],
         "core_ports": [(n, len(wires), is_input) for n, wires, is_input in flat_ports(shell.block)],
@@ -47,12 +50,12 @@ def facts(shell: AxiShell) -> dict[str, Any]:
 
 
 def latencies(shell: AxiShell) -> dict[str, int]:
-    """Cycles from the AXI input to the AXI output, by case. A flexible core's follow the format."""
+    """Cycles from the AXI input to the AXI output, by case. Some cores' follow their input."""
     block, schedule = shell.block, shell.design.schedule
-    if not shell.decodes:
-        cases = {"A beat": block.latency}
-    elif shell.design.flexible:
+    if shell.takes_bursts or (shell.decodes and shell.design.flexible):
         cases = {}
+    elif not shell.decodes:
+        cases = {"A beat": block.latency}
     else:
         cases = {"A lone frame, every iteration": block.frame_latency(schedule.inner)}
         if schedule.early_stop:

@@ -25,7 +25,6 @@ def write_vectors(
     For the receiver, the decoder and the detector, `data` holds the arguments of
     `blocks.receive`, `blocks.decode` and `blocks.detect`.
     """
-    from mimorx.golden.transmitter import mask_or_own
     from mimorx.hw.axi.shell import AxiShell
     from mimorx.sim.axi_vectors import vector_files
     from mimorx.sim.model import receiver_bench
@@ -37,8 +36,8 @@ def write_vectors(
     }
     if block not in benches:
         raise InputError(f"vectors are made for {', '.join(benches)}, not {block!r}")
-    if block == "receiver":
-        data["mask"] = mask_or_own(design, data.get("mask"))
+    if block == "receiver" and data.get("mask") is None:
+        data["mask"] = design.mask
     files = vector_files(AxiShell(design, block), benches[block](design, **data))
     return [write_whole(Path(folder, name), text) for name, text in files.items()]
 

@@ -28,7 +28,7 @@ _EBN0_DB = (20.0, -3.0, 3.0)
 class Verilog(NamedTuple):
     top: str  # the module with AXI ports
     core: str  # the module inside it, with plain valid and ready
-    files: list[Path]  # the Verilog of `core`, then that of `top`
+    files: list[Path]  # the Verilog of `core`, of `top`, and any top with a converter's clock
     design_file: Path  # every key written out, so that it gives the same RTL again
     datasheet: Path
 
@@ -55,6 +55,8 @@ class Bundle:
         from mimorx.export import datasheet
         from mimorx.hw.axi.registers import COUNTERS, REGISTERS, identity
         from mimorx.hw.axi.shell import AxiShell
+        from mimorx.hw.ofdm.crossing import ConverterTop, takes_samples
+        from mimorx.hw.verilog import component_verilog
         from mimorx.sim.axi_vectors import vector_files
         from mimorx.sim.exchange import patience
         from mimorx.sim.runners import make_flags
@@ -79,9 +81,15 @@ class Bundle:
             "clock_mhz": clock_mhz,
             "version": importlib.metadata.version("mimorx"),
         }
-        bench = noisy_frames(design, block, _EBN0_DB, seed=0).bench
+        # The testbench sends faster than a converter, so a second burst could be dropped.
+        levels = _EBN0_DB[:1] if shell.takes_bursts else _EBN0_DB
+        bench = noisy_frames(design, block, levels, seed=0).bench
+        self._verilog = {f"{core}.v": verilog, f"{top}.v": shell.verilog_text()}
+        if takes_samples(shell.block):
+            crossing = ConverterTop(shell.block, core)
+            self._verilog[f"{core}_adc.v"] = component_verilog(crossing, f"{core}_adc", "crossing")
         self._texts = (
-            {f"{core}.v": verilog, f"{top}.v": shell.verilog_text()}
+            self._verilog
             | {f"{core}.toml": design_text(design), "Makefile": render("Makefile.j2", **values)}
             | {core + suffix: render(template, **values) for template, suffix in _TEXTS.items()}
             | {f"vectors/{name}": text for name, text in vector_files(shell, bench).items()}
@@ -97,6 +105,6 @@ class Bundle:
         self.require_room(folder)
         for name, text in self._texts.items():
             write_whole(folder / name, text)
-        files = [folder / f"{name}.v" for name in (self._core, self._top)]
+        files = [folder / name for name in self._verilog]
         design_file, datasheet = (folder / f"{self._core}.{kind}" for kind in ("toml", "md"))
         return Verilog(self._top, self._core, files, design_file, datasheet)

@@ -18,3 +18,8 @@ def pam_levels(axis_bits: int) -> np.ndarray:
 def pam_unit(axis_bits: int) -> float:
     """The amplitude of level 1 that gives the constellation unit mean energy."""
     return float(2 * np.mean(pam_levels(axis_bits) ** 2)) ** -0.5
+
+
+def wifi_labels(bits_per_symbol: int) -> np.ndarray:
+    """For each bit of our label, the bit of 802.11's that is its opposite: I's come first there."""
+    return np.arange(bits_per_symbol).reshape(min(2, bits_per_symbol), -1).T.ravel()

@@ -27,6 +27,7 @@ class Bench:
     input_lengths: np.ndarray  # beats of each frame
     output_lengths: np.ndarray
     decodes = False
+    pace = 0.0  # the fewest cycles a beat, for a block that cannot hold its input up
 
     def output_frames(self, fields: Codes) -> list[Codes]:
         """Each frame's fields, as (beats, elements)."""

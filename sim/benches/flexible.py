@@ -10,7 +10,6 @@ from mimorx.design import Design
 from mimorx.design.control import combines_tries, control_word
 from mimorx.design.reception import Reception
 from mimorx.fixedpoint.receiver import Inputs
-from mimorx.golden.transmitter import scrambling_mask
 from mimorx.sim.benches.bench import Bench, Mismatch, tapped_mismatches
 from mimorx.sim.exchange import Codes, Trace
 
@@ -88,7 +87,7 @@ def _vectors(design: Design, codes: Inputs) -> Codes:
     widest = design.widest_link
     h, y, n0, mask = (array[0] for array in codes)
     h = _widened(h, widest.streams - h.shape[2], axis=2, filler=design.formats.h.high)
-    mask = mask ^ scrambling_mask(design)
+    mask = mask ^ design.mask
     mask = _widened(mask, widest.bits_per_vector - mask.shape[1], axis=1, filler=1)
     return {"h": h, "y": y, "n0": n0, "mask": mask, "llr": np.zeros(len(h), int)}
 

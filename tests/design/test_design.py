@@ -13,6 +13,7 @@ from mimorx import InputError, design_text, load_design, presets
 from mimorx.design import parse_settings
 
 KINDS = [load_design("lte-flexible"), load_design("wifi-2x2", {"detector.kind": "mmse-ic"})]
+KINDS += [load_design("wifi-ht20", {"ofdm.packet_bytes": 0})]
 KEYS = sorted({"code.coded_bits", "detector.algorithm"}.union(*(d.settings() for d in KINDS)))
 
 
@@ -75,12 +76,12 @@ VALUES = st.recursive(
 
 
 @settings(max_examples=400, deadline=None, derandomize=True, database=None)
-@given(st.sampled_from([load_design("tiny"), KINDS[1]]), st.sampled_from(KEYS), VALUES)
+@given(st.sampled_from([load_design("tiny"), *KINDS[1:]]), st.sampled_from(KEYS), VALUES)
 def test_any_value_gives_a_design_or_a_message(base, name, value):
     try:
         design = base.replace({name: value})
     except InputError as error:
-        assert name.split(".")[1] in str(error) or "formats." in str(error)
+        assert any(word in str(error) for word in (name.split(".")[1], "formats.", "ofdm."))
     else:
         assert design.replace(design.settings()) == design
 

@@ -66,6 +66,8 @@ def test_a_frame_that_carries_no_information_is_never_good(model, modulation, sc
 @pytest.mark.parametrize("preset", presets())
 def test_presets_decode_without_noise(model, preset):
     design = load_design(preset)
+    if design.ofdm:  # an estimate has an error even without noise
+        design = design.replace({"estimator.kind": "perfect"})
     sent = golden.make_frames(design, 100, 16)
     received = receive(model, design, sent, n0=0)
     np.testing.assert_array_equal(received.bits, sent.bits)

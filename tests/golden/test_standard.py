@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from mimorx import blocks, golden, load_design
-from mimorx.golden import crc, qam, scrambler, turbo_encoder
+from mimorx.golden import crc, qam, turbo_encoder
 from mimorx.golden.turbo import TurboDecoder
 from mimorx.tables import crc as crc_table
-from mimorx.tables import qpp, rate_matching
+from mimorx.tables import gold, qpp, rate_matching
 
 CRC_NAMES = {"CRC24A": "24a", "CRC24B": "24b", "CRC16": "16"}
 
@@ -137,7 +137,7 @@ def capture(request, outside):
 
 def test_transmitter_rebuilds_the_base_stations_symbols(capture):
     design, symbols, soft, sent = capture
-    sequence = scrambler.gold_sequence(design.link.scrambling_seed, len(soft))
+    sequence = gold.gold_sequence(design.link.scrambling_seed, len(soft))
     on_air = np.stack([symbols.real, symbols.imag], axis=1).ravel()
     np.testing.assert_array_equal(sequence, on_air * soft < 0)
     ours = qam.modulate(golden.transmitter.vector_bits(design, sent[None]), 2).ravel()

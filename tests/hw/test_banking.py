@@ -12,7 +12,7 @@ from mimorx.hw.turbo.sizes import Sizes
 from mimorx.tables import qpp
 
 
-@pytest.mark.parametrize("preset", presets())
+@pytest.mark.parametrize("preset", [p for p in presets() if load_design(p).code.kind == "turbo"])
 def test_presets_move_their_llrs_without_slowing_the_detector(preset):
     design = load_design(preset)
     assert TurboPlacement.choose(design).rows_per_vector <= design.hardware.cycles_per_vector

@@ -1,7 +1,8 @@
 """Word lengths: the range of every signal, and the formats of least area within a loss."""
 
+from mimorx.files import write_picture
 from mimorx.study.wordlength.area import estimate_area, synthesised_area
-from mimorx.study.wordlength.pictures import optimum_figure, ranges_figure, write_picture
+from mimorx.study.wordlength.pictures import optimum_figure, ranges_figure
 from mimorx.study.wordlength.ranges import Ranges, SignalRange, signal_ranges
 from mimorx.study.wordlength.search import Optimum, optimize_formats
 

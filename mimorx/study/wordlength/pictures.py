@@ -1,12 +1,8 @@
 """The pictures of `ranges` and `optimize`."""
 
-import io
 import math
-from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mimorx.errors import InputError
-from mimorx.files import write_whole
 from mimorx.study.wordlength.ranges import Ranges
 from mimorx.study.wordlength.search import Optimum
 
@@ -61,12 +57,3 @@ def optimum_figure(optimum: Optimum) -> "Figure":
     axes.grid(alpha=0.25)
     axes.legend()
     return figure
-
-
-def write_picture(figure: "Figure", path: Path) -> Path:
-    """Write a PNG, SVG or PDF file, by the ending of `path`."""
-    if path.suffix not in (".png", ".svg", ".pdf"):
-        raise InputError(f"cannot write a picture to {path}: end its name in .png, .svg or .pdf")
-    picture = io.BytesIO()
-    figure.savefig(picture, format=path.suffix[1:], dpi=110)
-    return write_whole(path, picture.getvalue())

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import Literal, NamedTuple
 
-from mimorx.design import Design
+from mimorx.design import Design, front_end
 from mimorx.design.design import resolve
 from mimorx.design.keys import refuse_unknown
 from mimorx.design.signals import LOOP_SIGNALS
@@ -34,7 +34,7 @@ class Knob(NamedTuple):
 
 
 def _free_signals(design: Design, keep: Collection[str]) -> list[str]:
-    return [name for name in design.formats if name not in (*keep, *FOLLOWERS)]
+    return [name for name in design.formats if name not in (*keep, *FOLLOWERS, *front_end.SIGNALS)]
 
 
 def widened(design: Design, keep: Collection[str]) -> Design:

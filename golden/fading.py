@@ -1,0 +1,77 @@
+"""Multipath fading: Gaussian paths with Jakes's Doppler spectrum and Kronecker correlation."""
+
+import functools
+
+import numpy as np
+from scipy.special import j0
+
+from mimorx.design import Design
+from mimorx.tables import channels
+
+
+def profile(design: Design) -> tuple[np.ndarray, np.ndarray]:
+    """Each path's delay in samples, and its power; they sum to 1. A flat channel has one."""
+    delays_ns, powers_db = channels.PROFILES.get(design.channel.kind, ((0,), (0,)))
+    powers = 10 ** (np.array(powers_db) / 10)
+    return np.array(delays_ns) * 1e-9 * design.air.sample_rate, powers / powers.sum()
+
+
+def square_root(covariance: np.ndarray) -> np.ndarray:
+    """A factor A with A·Aᴴ = C, without the columns that carry no power."""
+    powers, vectors = np.linalg.eigh(covariance)
+    kept = powers > 1e-9 * powers[-1]
+    # An eigenvector's phase is LAPACK's choice; fixing it gives every machine the same frames.
+    return vectors[:, kept] * np.sqrt(powers[kept]) * np.exp(-1j * np.angle(vectors[0, kept]))
+
+
+def correlated(design: Design, h: np.ndarray) -> np.ndarray:
+    """Independent entries (…, rx, streams) with the design's correlation."""
+    if design.channel.correlation == "none":
+        return h
+    sides = channels.correlations(design.channel.correlation, *h.shape[:-3:-1])
+    sending, receiving = (np.linalg.cholesky(c + 1e-9 * np.eye(len(c))) for c in sides)
+    return (receiving @ h @ sending.T).astype(h.dtype)
+
+
+def unfaded(rx: int, streams: int) -> np.ndarray:
+    """Orthogonal columns whose entries have unit power, so Eb/N0 means what it does in fading."""
+    return np.exp(-2j * np.pi * np.outer(range(rx), range(streams)) / rx)
+
+
+class Fading:
+    """The paths at some moments, given in samples, as a linear function of Gaussian draws."""
+
+    def __init__(self, design: Design, moments: np.ndarray) -> None:
+        self.design = design
+        self.delays, self.powers = profile(design)
+        cycles = design.channel.doppler_hz / design.air.sample_rate * moments
+        self.modes = square_root(j0(2 * np.pi * (cycles - cycles[:, None])))
+
+    def draw_shape(self, senders: int) -> tuple[int, ...]:
+        return self.modes.shape[1], len(self.delays), self.design.link.rx, senders
+
+    def paths(self, draws: np.ndarray) -> np.ndarray:
+        """Gains (bursts, moments, paths, rx, senders) from draws (bursts, *draw_shape)."""
+        gains = (
+            np.einsum("tm,bm...->bt...", self.modes, draws) * np.sqrt(self.powers)[:, None, None]
+        )
+        return gains.astype(np.complex64)
+
+    def link_paths(self, draws: np.ndarray) -> np.ndarray:
+        """As `paths`, for the link's own streams."""
+        gains = self.paths(draws)
+        if self.design.channel.kind == "awgn":
+            gains[:] = unfaded(*gains.shape[-2:])
+            return gains
+        return correlated(self.design, gains)
+
+    @functools.cached_property
+    def _phases(self) -> np.ndarray:
+        burst = self.design.burst
+        turns = np.outer(burst.carriers, self.delays) / burst.fft
+        return np.exp(-2j * np.pi * turns).astype(np.complex64)
+
+    def response(self, gains: np.ndarray) -> np.ndarray:
+        """H (bursts, moments, carriers, rx, senders)."""
+        flat = self._phases @ gains.reshape(*gains.shape[:3], -1)
+        return flat.reshape(*flat.shape[:3], *gains.shape[3:])

@@ -1,0 +1,1 @@
+"""OFDM bursts: making them, finding them in samples, and estimating their channel."""

@@ -1,0 +1,146 @@
+"""Channel estimators. Each filters least-squares looks across carriers, and then across time.
+
+El Chall (2015), §5.4 to 5.5, and Ketonen (2012), §5. Arrays start with an axis of bursts.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import convolve1d
+from scipy.special import j0
+
+from mimorx.design import Design
+from mimorx.design.burst import Look
+
+_NEAREST_LOOKS = 3  # that Ketonen's filter weighs
+_LEAST_NOISE = 1e-6
+
+
+class Estimate(NamedTuple):
+    h: np.ndarray  # (bursts, symbols, carriers, rx, streams)
+    error: np.ndarray  # (symbols, streams): the noise in an entry of h, over N0
+
+
+def least_squares(look: Look, y: np.ndarray) -> np.ndarray:
+    """(bursts, the look's carriers, rx), from grids y (bursts, symbols, carriers, rx)."""
+    weights = look.weights.astype(np.complex64)[..., None]
+    return (y[:, look.symbols[:, None], look.carriers] * weights).sum(axis=1)
+
+
+def delay_basis(design: Design) -> np.ndarray:
+    """(carriers, delays): the response to each whole delay that the estimator allows for."""
+    delays = np.arange(-design.air.advance, design.estimation.taps + 1)
+    return np.exp(-2j * np.pi * np.outer(design.burst.carriers, delays) / design.burst.fft)
+
+
+def _interpolation(wanted: np.ndarray, known: np.ndarray) -> np.ndarray:
+    return np.array([np.interp(wanted, known, unit) for unit in np.eye(len(known))]).T
+
+
+class _Filters:
+    """Each gives a matrix (carriers, the look's carriers), for a noise over the channel's power."""
+
+    def __init__(self, design: Design, places: tuple[int, ...]) -> None:
+        self.design, self.places = design, list(places)
+        self.basis = delay_basis(design)
+
+    @functools.cached_property
+    def svd(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Uᴴ, the singular values, and the whole basis times V."""
+        u, values, vh = np.linalg.svd(self.basis[self.places], full_matrices=False)
+        return u.conj().T, values, self.basis @ vh.conj().T
+
+    def _by_gains(self, gains: np.ndarray) -> np.ndarray:
+        analysis, _, synthesis = self.svd
+        return synthesis * gains @ analysis
+
+    def ls(self, noise: float) -> np.ndarray:
+        carriers = self.design.burst.carriers
+        return _interpolation(carriers, carriers[self.places])
+
+    def smooth(self, noise: float) -> np.ndarray:
+        """A triangle over the looks; beyond the band, its last carrier stands in."""
+        own = convolve1d(
+            np.eye(len(self.places)), self.design.estimation.triangle, 0, mode="nearest"
+        )
+        return self.ls(noise) @ own
+
+    def dft(self, noise: float) -> np.ndarray:
+        """To delays and back. Unused carriers count as zeros, which bends the band's edges."""
+        spacing = len(self.basis) / len(self.places)
+        return self.basis @ self.basis[self.places].conj().T * spacing / self.design.burst.fft
+
+    def tsvd(self, noise: float, threshold: float | None = None) -> np.ndarray:
+        values = self.svd[1]
+        least = values[0] * (threshold or self.design.estimation.threshold)
+        return self._by_gains((values >= least) / np.maximum(values, least))
+
+    def pseudo_inverse(self, noise: float) -> np.ndarray:
+        return self.tsvd(noise, 1e-6)
+
+    def lmmse(self, noise: float) -> np.ndarray:
+        """For paths of equal power at every allowed delay, which is safe for any that lie there."""
+        values = self.svd[1]
+        return self._by_gains(values / (values**2 + noise * self.basis.shape[1]))
+
+    mmse_filter = sage = tsvd
+
+
+_filters = functools.lru_cache(maxsize=16)(_Filters)
+
+
+@functools.lru_cache(maxsize=64)
+def _across_carriers(design: Design, places: tuple[int, ...], noise: float) -> np.ndarray:
+    rule: Callable[[float], np.ndarray]
+    rule = getattr(_filters(design, places), design.estimation.kind.replace("-", "_"))
+    return rule(noise).astype(np.complex64)
+
+
+def _across_time(design: Design, times: np.ndarray, noises: np.ndarray) -> np.ndarray:
+    """Weights (symbols, looks)."""
+    settings, wanted = design.estimation, design.burst.windows
+    if settings.kind not in ("lmmse", "mmse-filter") or len(times) == 1:
+        return _interpolation(wanted, times)
+    radians = 2 * np.pi * settings.doppler_hz / design.air.sample_rate
+    weights = np.zeros((len(wanted), len(times)))
+    for row, time in zip(weights, wanted, strict=True):
+        near = np.argsort(abs(times - time), kind="stable")
+        near = near[: _NEAREST_LOOKS if settings.kind == "mmse-filter" else None]
+        covariance = j0(radians * (times[near] - times[near, None])) + np.diag(noises[near])
+        row[near] = np.linalg.solve(covariance, j0(radians * (times[near] - time)))
+    return weights
+
+
+def estimate(design: Design, y: np.ndarray, n0: float) -> Estimate:
+    """From grids y (bursts, symbols, carriers, rx), for a channel of unit mean power."""
+    burst, n0 = design.burst, max(n0, _LEAST_NOISE)
+    h = np.empty((*y.shape, design.link.streams), np.complex64)
+    error = np.empty((y.shape[1], design.link.streams))
+    for stream in range(design.link.streams):
+        looks, smoothed, gains = [k for k in burst.looks if k.stream == stream], [], []
+        for look in looks:
+            matrix = _across_carriers(design, tuple(look.carriers), n0 * look.noise_gain)
+            smoothed.append(np.tensordot(least_squares(look, y), matrix, (1, 1)).swapaxes(1, 2))
+            gains.append(look.noise_gain * np.vdot(matrix, matrix).real / len(matrix))
+        times = np.array([burst.windows[look.symbols].mean() for look in looks])
+        weights = _across_time(design, times, n0 * np.array(gains)).astype(np.complex64)
+        h[..., stream] = np.tensordot(weights, smoothed, 1).swapaxes(0, 1)
+        error[:, stream] = abs(weights) ** 2 @ gains
+    return Estimate(h, error)
+
+
+def pilot_residuals(design: Design, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Samples (bursts, n, rx) of the noise, and the carrier of each.
+
+    They are what no allowed delay explains in the looks, scaled back up to the noise's power.
+    """
+    residuals = []
+    for look in design.burst.looks:
+        analysis, values, _ = _filters(design, tuple(look.carriers)).svd
+        span = analysis[values > 1e-3 * values[0]][: len(look.carriers) * 3 // 4].astype(y.dtype)
+        seen = least_squares(look, y)
+        share = look.noise_gain * (1 - len(span) / len(look.carriers))
+        residuals.append((seen - span.conj().T @ (span @ seen)) / np.float32(np.sqrt(share)))
+    return np.hstack(residuals), np.concatenate([look.carriers for look in design.burst.looks])

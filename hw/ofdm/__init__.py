@@ -1,0 +1,1 @@
+"""The OFDM front end: from converter samples to the receiver's vectors."""

@@ -1,0 +1,53 @@
+# amaranth: UnusedElaboratable=no
+"""The converter's clock."""
+
+from typing import Any
+
+from amaranth import ClockDomain, Module, ResetSignal, Signal
+from amaranth.lib import wiring
+from amaranth.lib.cdc import FFSynchronizer, ResetSynchronizer
+from amaranth.lib.fifo import AsyncFIFOBuffered
+from amaranth.lib.wiring import In, Out
+
+from mimorx.hw.verilog import instance_of
+
+_DEPTH = 17
+
+
+def takes_samples(block: Any) -> bool:
+    return "sample" in dict(block.i.payload.shape())
+
+
+class ConverterTop(wiring.Component):
+    """A block that takes a sample on each rising edge of `sample_clk` with `sample_valid`.
+
+    The core's clock must be the faster, and a reset must last three periods of `sample_clk`.
+    `lost` stays high once a sample has found no room. With `module`, the block is an instance of
+    that Verilog module.
+    """
+
+    def __init__(self, block: Any, module: str | None = None) -> None:
+        self.block, self._module = block, module
+        width = block.i.payload.shape().size
+        pins = {"sample_clk": In(1), "sample_valid": In(1), "sample": In(width), "lost": Out(1)}
+        super().__init__(pins | {"o": Out(block.o.signature)})
+
+    def elaborate(self, platform: object) -> Module:
+        m, block, lost = Module(), self.block, Signal()
+        m.submodules.core = instance_of(self._module, block) if self._module else block
+        m.domains.sample = domain = ClockDomain(local=True)
+        m.d.comb += domain.clk.eq(self.sample_clk)
+        m.submodules.reset = ResetSynchronizer(ResetSignal(), domain="sample")
+        queue = m.submodules.queue = AsyncFIFOBuffered(
+            width=len(self.sample), depth=_DEPTH, w_domain="sample", r_domain="sync"
+        )
+        m.d.sample += [queue.w_data.eq(self.sample), queue.w_en.eq(self.sample_valid)]
+        m.d.sample += lost.eq(lost | queue.w_en & ~queue.w_rdy)
+        m.submodules.lost = FFSynchronizer(lost, self.lost)
+        wiring.connect(m, block.o, wiring.flipped(self.o))
+        m.d.comb += [
+            block.i.valid.eq(queue.r_rdy),
+            block.i.payload.eq(queue.r_data),
+            queue.r_en.eq(block.i.ready),
+        ]
+        return m

@@ -1,0 +1,172 @@
+"""A burst as a grid of symbols and carriers: what is known in it, and where the data lies."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mimorx.design.keys import refuse
+from mimorx.design.ofdm import Ofdm
+from mimorx.tables import gold, wifi
+
+#: For each port, the first carrier of every sixth in each symbol of a slot: TS 36.211 §6.10.1.2.
+_LTE_PORTS = ({0: 0, 4: 3}, {0: 3, 4: 0}, {1: 0}, {1: 3})
+_LTE_MOST_BLOCKS = 110
+
+
+class Look(NamedTuple):
+    """One stream's channel on some carriers, as Σ weights·y over some symbols."""
+
+    stream: int
+    symbols: np.ndarray
+    carriers: np.ndarray  # indices into `Burst.carriers`
+    weights: np.ndarray  # (symbols, carriers)
+
+    @property
+    def noise_gain(self) -> float:
+        return float((abs(self.weights) ** 2).sum(axis=0).mean())
+
+
+@dataclass(frozen=True, eq=False)
+class Burst:
+    fft: int
+    carriers: np.ndarray  # those in use, rising
+    training: int  # symbols; the data symbols follow
+    prefixes: np.ndarray  # (symbols)
+    windows: np.ndarray  # (symbols): the first sample after each prefix
+    known: np.ndarray  # (symbols, carriers, streams): training and pilots, else zero
+    data: tuple[np.ndarray, np.ndarray]  # the symbol and carrier of each vector, in order
+    looks: list[Look]
+
+    @classmethod
+    def of(cls, ofdm: Ofdm, streams: int) -> "Burst":
+        order = np.array(ofdm.carrier_list)
+        carriers = np.sort(order)
+        leads, training = _training(ofdm, carriers, streams)
+        pilots, is_taken = _pilots(ofdm, carriers, streams)
+        gaps = np.concatenate([leads, np.resize(ofdm.prefixes, ofdm.symbols)]).astype(int)
+        windows = np.cumsum(gaps + ofdm.fft) - ofdm.fft
+        places = np.searchsorted(carriers, order)
+        symbols, filled = np.nonzero(~is_taken[:, places])
+        looks = _training_looks(ofdm, training)
+        looks += _pilot_looks(pilots, len(training)) if ofdm.pilots == "lte" else []
+        if not looks:
+            refuse("ofdm.training", "none", 'without it the channel needs ofdm.pilots = "lte"')
+        known, data = np.concatenate([training, pilots]), (symbols + len(training), places[filled])
+        prefixes = np.minimum(gaps, max(ofdm.fft // 2, *ofdm.prefixes))
+        return cls(ofdm.fft, carriers, len(training), prefixes, windows, known, data, looks)
+
+    @property
+    def length(self) -> int:
+        """In samples."""
+        return int(self.windows[-1]) + self.fft
+
+    @property
+    def vectors(self) -> int:
+        return len(self.data[0])
+
+
+def check_burst(design: Any) -> None:
+    """That a design's frames suit its burst."""
+    ofdm, link, code = design.ofdm, design.link, design.code
+    if link.modulation == "bpsk":
+        refuse("link.modulation", "bpsk", "a burst carries square QAM")
+    if not design.frames_per_burst:
+        legal = f"a frame takes {design.vectors} vectors, and this burst has {design.burst.vectors}"
+        refuse("ofdm.symbols", ofdm.symbols, legal)
+    if (reuse := design.hardware.vectors_per_matrix) > 1:
+        refuse("hardware.vectors_per_matrix", reuse, "each carrier has its own matrix")
+    if isinstance(ofdm.labels, tuple) and code.kind != "none":
+        refuse("ofdm.labels", ofdm.labels, "a code takes Gray labels: lte or wifi")
+    if ofdm.labels != "lte" and (design.flexible or code.coded_bits % link.bits_per_symbol):
+        refuse("ofdm.labels", ofdm.labels, "they take a fixed format that fills whole symbols")
+    if ofdm.packet_bytes and (ofdm.fft, ofdm.recording_rate) != (wifi.FFT, wifi.SAMPLE_RATE):
+        refuse("ofdm.packet_bytes", ofdm.packet_bytes, "802.11n has an FFT of 64, at 20 MS/s")
+
+
+def _training(ofdm: Ofdm, carriers: np.ndarray, streams: int) -> tuple[list[int], np.ndarray]:
+    """The gap before each symbol, and its values (symbols, carriers, streams)."""
+    count, prefix = len(carriers), ofdm.prefixes[0]
+    if ofdm.training == "none":
+        return [], np.zeros((0, count, streams), complex)
+    if ofdm.training == "zadoff-chu":  # one antenna at a time: El Chall (2015), (5.26)
+        # With a root of ±1 a carrier offset hardly moves the match. The last alone marks the end.
+        roots, k = np.where(np.arange(streams) == streams - 1, 1, -1), np.arange(count)[:, None]
+        sequences = np.exp(1j * np.pi * roots * k * (k + count % 2) / count)
+        return [prefix] * streams, sequences * np.eye(streams)[:, None]
+    if ofdm.training == "wifi-ht":
+        signs = wifi.TRAINING_SIGNS[streams].T
+        return [prefix] * len(signs), _spread(wifi.HT_TRAINING, carriers)[:, None] * signs[:, None]
+    if any(len(symbol) != 1 + streams for symbol in ofdm.training):
+        refuse("ofdm.training", ofdm.training, f"a symbol is a gap and then {streams} strings")
+    values = [[_spread(wifi.signs(text), carriers) for text in s[1:]] for s in ofdm.training]
+    return [symbol[0] for symbol in ofdm.training], np.array(values).swapaxes(1, 2)
+
+
+def _spread(values: np.ndarray, carriers: np.ndarray) -> np.ndarray:
+    """A sequence whose middle lies on carrier 0, on these carriers."""
+    by_carrier = dict(enumerate(values, -(len(values) // 2)))
+    return np.array([by_carrier.get(carrier, 0) for carrier in carriers], complex)
+
+
+def _pilots(ofdm: Ofdm, carriers: np.ndarray, streams: int) -> tuple[np.ndarray, np.ndarray]:
+    """Their values (symbols, carriers, streams), and the places that carry no data."""
+    count = len(carriers)
+    if ofdm.pilots == "lte":
+        if count % 12 or count > 12 * _LTE_MOST_BLOCKS:
+            refuse("ofdm.pilots", "lte", "it takes whole blocks of 12 carriers, and up to 110")
+        if ofdm.symbols < 2:
+            refuse("ofdm.symbols", ofdm.symbols, "LTE's pilots take 2 symbols or more")
+        ports = 4 if streams == 3 else streams
+        values = np.array([_lte_pilots(symbol, count, ports) for symbol in range(ofdm.symbols)])
+        return values[..., :streams], abs(values).sum(axis=2) > 0
+    values = np.zeros((ofdm.symbols, count, streams), complex)
+    if ofdm.pilots != "none":
+        is_wifi = ofdm.pilots == "wifi-ht"
+        places = wifi.PILOTS if is_wifi else [carrier for carrier, _ in ofdm.pilots]
+        if not np.isin(places, carriers).all():
+            refuse("ofdm.pilots", ofdm.pilots, "each must lie on one of ofdm.carriers")
+        values[:, np.searchsorted(carriers, places)] = (
+            wifi.pilots(streams, 3, ofdm.symbols, turning=True)
+            if is_wifi
+            else np.array(ofdm.pilots)[:, 1:]
+        )
+    return values, abs(values).sum(axis=2) > 0
+
+
+def _lte_pilots(symbol: int, count: int, ports: int) -> np.ndarray:
+    """The cell-specific signal of cell 0 with the normal prefix, (carriers, ports)."""
+    slot, place = symbol // 7 % 20, symbol % 7
+    bits = gold.gold_sequence(1024 * (7 * (slot + 1) + place + 1) + 1, 4 * _LTE_MOST_BLOCKS)
+    sequence = (1 - 2.0 * bits).view(complex)[_LTE_MOST_BLOCKS - count // 12 :] / np.sqrt(2)
+    values = np.zeros((count, ports), complex)
+    for port, firsts in enumerate(_LTE_PORTS[:ports]):
+        if place in firsts:
+            first = (firsts[place] + 3 * slot * (port >= 2)) % 6
+            values[first::6, port] = sequence[: count // 6]
+    return values
+
+
+def _training_looks(ofdm: Ofdm, training: np.ndarray) -> list[Look]:
+    """Least squares on each carrier, over all the training symbols."""
+    symbols, count, streams = training.shape
+    if not symbols:
+        return []
+    by_carrier = training.swapaxes(0, 1)
+    if (np.linalg.matrix_rank(by_carrier) < streams).any():
+        refuse("ofdm.training", ofdm.training, "it must tell the streams apart on every carrier")
+    weights = np.linalg.pinv(by_carrier).transpose(1, 2, 0)
+    looks = []
+    for stream, own in enumerate(weights):
+        used = np.flatnonzero((abs(own) > 1e-9).any(axis=1))
+        looks.append(Look(stream, used, np.arange(count), own[used]))
+    return looks
+
+
+def _pilot_looks(pilots: np.ndarray, first: int) -> list[Look]:
+    looks = []
+    for symbol, stream in np.argwhere(pilots.any(axis=1)):
+        places = np.flatnonzero(pilots[symbol, :, stream])
+        weights = pilots[symbol, places, stream].conj()[None]
+        looks.append(Look(int(stream), np.array([first + symbol]), places, weights))
+    return looks

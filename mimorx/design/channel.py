@@ -1,0 +1,93 @@
+"""`[channel]`: what generated frames and recordings pass through."""
+
+import functools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from mimorx.design.keys import checked, choice, key, number, refuse, whole
+from mimorx.design.sections import Link
+from mimorx.tables import channels
+
+#: The keys that act on a burst, with the values that turn them off.
+BURST_KEYS = {
+    "doppler_hz": 0.0,
+    "sir_db": math.inf,
+    "interferers": 1,
+    "carrier_offset_hz": 0.0,
+    "delay": 0.0,
+    "clock_ppm": 0.0,
+    "adc_bits": 0,
+}
+_MOST_FILE_BYTES = 1 << 28
+
+
+def _path(name: str, value: Any) -> str:
+    if not isinstance(value, str):
+        refuse(name, value, "use the name of a .npy file")
+    return value
+
+
+@dataclass(frozen=True, kw_only=True)
+class Channel:
+    kind: str = key(
+        choice("rayleigh", "awgn", "file", *channels.PROFILES),
+        f"rayleigh, awgn, file; in a burst also {', '.join(channels.PROFILES)}",
+        "rayleigh",
+    )
+    coherence: int = key(whole(1, 2**17), "vectors in a row that meet the same matrix", 1)
+    correlation: str = key(choice(*channels.CORRELATIONS), ", ".join(channels.CORRELATIONS), "none")
+    file: str = key(_path, "a .npy of (packets, carriers, rx, tx), for the kind file", "")
+    doppler_hz: float = key(number(0, 1e6), "the largest Doppler shift", 0.0)
+    sir_db: float = key(
+        number(-60, math.inf), "a stream over all interference; inf is none", math.inf
+    )
+    interferers: int = key(whole(1, 8), "that share the interference", 1)
+    carrier_offset_hz: float = key(number(-1e9, 1e9), "in a recording", 0.0)
+    delay: float = key(number(0, 1), "in a recording, a fraction of a sample", 0.0)
+    clock_ppm: float = key(number(-1000, 1000), "of the sampling clock, in a recording", 0.0)
+    adc_bits: int = key(choice(0, *range(4, 17)), "of a recording's converter; 0 is none", 0)
+
+    @classmethod
+    def resolve(cls, given: Mapping[str, Any], link: Link, *, in_burst: bool) -> Self:
+        keys = checked(cls, "channel", given)
+        keys.setdefault("kind", "file" if keys.get("file") else "rayleigh")
+        channel = cls(**keys)
+        for name, value in keys.items():
+            needs_burst = value != BURST_KEYS.get(name, value) or value in channels.PROFILES
+            if needs_burst and not in_burst:
+                legal = "it acts on a burst: start from lte-10mhz, or set ofdm.enabled = true"
+                refuse(f"channel.{name}", value, legal)
+        if link.rx > (most := channels.most_antennas(channel.correlation)):
+            refuse("channel.correlation", channel.correlation, f"it has up to {most} antennas")
+        if channel.kind == "file":
+            if in_burst:
+                refuse("channel.kind", "file", "it gives matrices, not paths: leave [ofdm] out")
+            *_, rx, tx = channel.matrices.shape
+            if rx < link.rx or tx < link.streams:
+                legal = f"its matrices are {rx}×{tx}, and the link takes {link.rx}×{link.streams}"
+                refuse("channel.file", channel.file, legal)
+        return channel
+
+    @functools.cached_property
+    def matrices(self) -> np.ndarray:
+        """The file's, as (packets, carriers, rx, tx)."""
+        try:
+            if Path(self.file).stat().st_size > _MOST_FILE_BYTES:
+                raise ValueError(f"it is larger than {_MOST_FILE_BYTES >> 20} MiB")
+            with open(self.file, "rb") as file:
+                array = np.lib.format.read_array(file, allow_pickle=False).astype(np.complex64)
+        except OSError as error:
+            refuse("channel.file", self.file, f"cannot read it: {error.strerror}")
+        except (ValueError, TypeError, MemoryError) as error:
+            refuse("channel.file", self.file, f"use a .npy file of numbers ({error})")
+        if array.ndim not in (3, 4) or not array.size:
+            legal = f"its shape is {array.shape}, not ([packets,] carriers, rx, tx)"
+            refuse("channel.file", self.file, legal)
+        if not np.isfinite(array).all():
+            refuse("channel.file", self.file, "every value must be finite")
+        return array.reshape(-1, *array.shape[-3:])

@@ -1,0 +1,183 @@
+"""`[ofdm]` and `[estimator]`: the burst that carries the frames, and how its channel is found."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from mimorx.design.keys import checked, choice, flag, key, number, refuse, whole
+from mimorx.design.sections import Link
+
+FFT_SIZES = (64, 128, 256, 512, 1024, 2048)
+MAX_SYMBOLS, MAX_TRAINING = 512, 16
+_SHORT_BURST = 4096  # samples
+ESTIMATORS = (
+    "smooth",
+    "lmmse",
+    "ls",
+    "dft",
+    "pseudo-inverse",
+    "tsvd",
+    "mmse-filter",
+    "sage",
+    "perfect",
+)
+
+
+def _is_list(value: Any, most: int) -> bool:
+    return isinstance(value, list | tuple) and 1 <= len(value) <= most
+
+
+def _whole_numbers(name: str, value: Any, low: int, high: int, most: int) -> tuple[int, ...]:
+    if not _is_list(value, most):
+        refuse(name, value, f"use a whole number, or a list of up to {most}")
+    return tuple(whole(low, high)(f"{name}[{i}]", n) for i, n in enumerate(value))
+
+
+def _prefix(name: str, value: Any) -> int | tuple[int, ...]:
+    if type(value) is int:
+        return whole(1, FFT_SIZES[-1])(name, value)
+    return _whole_numbers(name, value, 1, FFT_SIZES[-1], MAX_SYMBOLS)
+
+
+def _carriers(name: str, value: Any) -> int | tuple[int, ...]:
+    if type(value) is int:
+        if value % 2 or not 12 <= value < FFT_SIZES[-1]:
+            refuse(name, value, "use an even number from 12, half on each side of zero; or a list")
+        return value
+    listed = _whole_numbers(name, value, -FFT_SIZES[-1] // 2, FFT_SIZES[-1] // 2, FFT_SIZES[-1])
+    if len(set(listed)) < max(len(listed), 12):
+        refuse(name, value, "list 12 carriers or more, each once")
+    return listed
+
+
+def _training(name: str, value: Any) -> str | tuple[tuple[Any, ...], ...]:
+    if isinstance(value, str):
+        return choice("zadoff-chu", "wifi-ht", "none")(name, value)
+    legal = 'use zadoff-chu, wifi-ht, none, or symbols such as [[16, "+-0+", ""], [0, "", "+-0+"]]'
+    if not _is_list(value, MAX_TRAINING) or not all(_is_list(symbol, 5) for symbol in value):
+        refuse(name, value, legal)
+    for gap, *streams in value:
+        whole(0, 2**16)(name, gap)
+        if not all(isinstance(text, str) and set(text) <= set("+-0") for text in streams):
+            refuse(name, value, legal)
+    return tuple(map(tuple, value))
+
+
+def _pilots(name: str, value: Any) -> str | tuple[tuple[int, int], ...]:
+    if isinstance(value, str):
+        return choice("none", "lte", "wifi-ht")(name, value)
+    if not _is_list(value, FFT_SIZES[-1]) or not all(
+        _is_list(pair, 2) and list(map(type, pair)) == [int, int] and abs(pair[1]) == 1
+        for pair in value
+    ):
+        refuse(
+            name, value, "use none, lte, wifi-ht, or pairs of carrier and sign: [[-7, 1], [7, -1]]"
+        )
+    return tuple(map(tuple, value))
+
+
+def _labels(name: str, value: Any) -> str | tuple[int, ...]:
+    if isinstance(value, str):
+        return choice("lte", "wifi")(name, value)
+    return _whole_numbers(name, value, 0, 63, 64)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ofdm:
+    enabled: bool = key(flag, "the frames travel in OFDM bursts", True)
+    fft: int = key(choice(*FFT_SIZES), "points of the FFT, 64 to 2048", 1024)
+    sample_rate: float = key(number(1, 1e11), "of the FFT's samples, in Hz")
+    oversampling: int = key(whole(1, 16), "samples of a recording to each of those", 1)
+    prefix: Any = key(_prefix, "samples of cyclic prefix; a list repeats")
+    carriers: Any = key(_carriers, "how many are used; or which, in the order that data fills them")
+    symbols: int = key(whole(1, MAX_SYMBOLS), "data symbols in a burst", 12)
+    training: Any = key(_training, "zadoff-chu, wifi-ht, none; or [gap, each stream's signs], …")
+    pilots: Any = key(_pilots, "none, lte, wifi-ht; or [carrier, sign], …", "none")
+    labels: Any = key(_labels, "lte, wifi; or for uncoded bursts, the LTE label of each", "lte")
+    advance: int = key(whole(0, FFT_SIZES[-1]), "samples that the FFT starts before the first path")
+    packet_bytes: int = key(whole(0, 4095), "not 0: recordings hold standard 802.11n packets", 0)
+
+    @classmethod
+    def resolve(cls, given: Mapping[str, Any], link: Link) -> Self | None:
+        keys = checked(cls, "ofdm", given)
+        if not keys or not keys.get("enabled", True):
+            return None
+        fft = keys.setdefault("fft", 1024)
+        prefix = keys.setdefault("prefix", max(16, fft * 5 // 64))
+        prefixes = prefix if isinstance(prefix, tuple) else (prefix,)
+        if max(prefixes) > fft:
+            refuse("ofdm.prefix", prefix, f"it repeats the end of a symbol, so use up to {fft}")
+        if keys.setdefault("advance", min(prefixes) // 8) > min(prefixes):
+            refuse("ofdm.advance", keys["advance"], f"the prefix has only {min(prefixes)} samples")
+        usual = {
+            "sample_rate": 15e3 * fft,
+            "carriers": fft * 75 // 256 * 2,
+            "training": "none" if keys.get("pilots") == "lte" else "zadoff-chu",
+        }
+        ofdm = cls(**usual | keys)
+        if not all(-fft // 2 <= carrier < fft // 2 for carrier in ofdm.carrier_list):
+            refuse("ofdm.carriers", ofdm.carriers, f"this FFT has {-fft // 2} to {fft // 2 - 1}")
+        points = list(range(1 << link.bits_per_symbol))
+        if isinstance(ofdm.labels, tuple) and sorted(ofdm.labels) != points:
+            refuse("ofdm.labels", ofdm.labels, f"list each of 0 to {points[-1]} once")
+        return ofdm
+
+    @property
+    def carrier_list(self) -> tuple[int, ...]:
+        if isinstance(self.carriers, tuple):
+            return self.carriers
+        return tuple(k for k in range(-self.carriers // 2, self.carriers // 2 + 1) if k)
+
+    @property
+    def prefixes(self) -> tuple[int, ...]:
+        return self.prefix if isinstance(self.prefix, tuple) else (self.prefix,)
+
+    @property
+    def recording_rate(self) -> float:
+        return self.sample_rate * self.oversampling
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimator:
+    kind: str = key(choice(*ESTIMATORS), ", ".join(ESTIMATORS))
+    reach: int = key(choice(1, 3, 7), "carriers on each side that smooth takes in: 1, 3 or 7")
+    taps: int = key(whole(1, FFT_SIZES[-1]), "the longest delay allowed for, in samples")
+    doppler_hz: float = key(number(0, 1e6), "the fastest fading allowed for")
+    threshold: float = key(number(1e-9, 1), "tsvd drops singular values below this share", 0.1)
+    sweeps: int = key(whole(1, 16), "of sage, over every tap", 3)
+    offset_symbols: int = key(whole(1, MAX_SYMBOLS), "data symbols that the RTL hears first")
+    loop_vectors: int = key(whole(0, 4096), "not 0: each pass refits H over so many vectors", 0)
+    whitening: str = key(
+        choice("none", "full", "structured", "adaptive"),
+        "of interference: none, full, structured, adaptive",
+        "none",
+    )
+    band: int = key(whole(6, FFT_SIZES[-1]), "carriers that share a covariance", 96)
+    interferers: int = key(whole(1, 7), "eigenvalues that structured whitening keeps", 1)
+
+    @classmethod
+    def resolve(cls, given: Mapping[str, Any], ofdm: Ofdm | None, channel: Any) -> Self | None:
+        keys = checked(cls, "estimator", given)
+        if ofdm is None:
+            for name, value in keys.items():
+                refuse(f"estimator.{name}", value, "it needs a burst: set ofdm.enabled = true")
+            return None
+        # The Wiener filter would shrink H for interference that whitening then takes out.
+        for_pilots = "lmmse" if keys.get("whitening", "none") == "none" else "tsvd"
+        usual: dict[str, Any] = {
+            "taps": max(1, min(ofdm.prefixes) - ofdm.advance),
+            "doppler_hz": channel.doppler_hz,
+            "kind": for_pilots if ofdm.pilots == "lte" else "smooth",
+            "reach": 3 if ofdm.fft >= 512 else 1,
+            # All of them give the best carrier offset, but take a store of two bursts.
+            "offset_symbols": ofdm.symbols if ofdm.symbols * ofdm.fft <= _SHORT_BURST else 1,
+        }
+        return cls(**usual | keys)
+
+    @property
+    def triangle(self) -> np.ndarray:
+        """The weights of `smooth`."""
+        box = np.full(self.reach + 1, 1 / (self.reach + 1))
+        return np.convolve(box, box)

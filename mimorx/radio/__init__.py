@@ -1,0 +1,16 @@
+"""From bits to a recording of samples, and from a recording to bits."""
+
+from mimorx.radio.picture import burst_figure
+from mimorx.radio.receive import Burst, receive
+from mimorx.radio.transmit import Transmission, transmit
+from mimorx.readers.recordings import Recording, open_recordings
+
+__all__ = [
+    "Burst",
+    "Recording",
+    "Transmission",
+    "burst_figure",
+    "open_recordings",
+    "receive",
+    "transmit",
+]

@@ -1,0 +1,148 @@
+"""The bursts of a recording, one by one, in any model."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mimorx.design import Design
+from mimorx.design.keys import choice, refuse
+from mimorx.radio.survey import Survey, survey
+from mimorx.readers.recordings import Recording
+
+Notice = Callable[[str], None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Burst:
+    start: int  # its first sample in the recording
+    bits: np.ndarray  # (frames, block); one row for a standard packet, in the order sent
+    frames_ok: np.ndarray  # (frames)
+    carrier_offset_hz: float
+    snr_db: float  # of a stream at an antenna, against noise and distortion
+    evm_db: float  # of `points`, from the nearest of the constellation
+    points: np.ndarray  # (vectors, streams): the linear filter's estimates
+    channel: np.ndarray  # (carriers, rx, streams)
+    mcs: int | None = None  # of an 802.11n packet
+
+    @property
+    def ok(self) -> bool:
+        return bool(self.frames_ok.all())
+
+
+def receive(
+    design: Design, recording: Any, model: str = "fixed", notice: Notice = lambda text: None
+) -> Iterator[Burst]:
+    """Each whole burst of a `Recording`, or of a complex array (antennas, samples).
+
+    Memory does not grow with the recording. `notice` is told what is wrong with it, or was changed.
+    """
+    model = choice("float", "fixed", "rtl")("model", model)
+    recording = recording if isinstance(recording, Recording) else Recording.of(recording)
+    if design.estimation.kind == "perfect":
+        refuse("estimator.kind", "perfect", "a recording's channel is not known")
+    size = survey(design, recording, notice)
+    if model != "float":
+        return _in_integers(design, recording, size, model, notice)
+    # Any level becomes one at which squares neither overflow nor vanish.
+    piece, gain = recording.piece, 1 / (size.peak or 1)
+    scaled = Recording(
+        recording.antennas, recording.length, lambda a, b: gain * piece(a, b).astype(complex)
+    )
+    return (
+        _packets(scaled, notice) if design.air.packet_bytes else _in_float(design, scaled, notice)
+    )
+
+
+def _whole(design: Design, starts: Iterator[int], length: int, notice: Notice) -> Iterator[int]:
+    """A late path may put the last few samples beyond the end, where they do little harm."""
+    ofdm = design.air
+    for start in starts:
+        if start + (design.burst.length - min(ofdm.prefixes)) * ofdm.oversampling <= length:
+            yield start
+        else:
+            notice(
+                f"it is cut short: the burst at sample {start} does not end in it, and is left out"
+            )
+
+
+def _in_float(design: Design, recording: Recording, notice: Notice) -> Iterator[Burst]:
+    from mimorx import golden
+    from mimorx.golden.ofdm import bursts, front_end, sync
+
+    receiver, step = golden.Receiver(design), design.air.oversampling
+    starts = sync.Detector(design).starts(recording.read, recording.length)
+    for start in _whole(design, starts, recording.length, notice):
+        samples = recording.read(
+            start - design.air.advance * step, start + design.burst.length * step
+        )
+        seen = front_end.measure(design, samples[:, ::step])
+        h, y, n0 = (array[design.frame_places] for array in seen[:3])
+        frames = receiver.receive(h, y, n0, design.mask)
+        bits = bursts.relabelled(design, frames.bits, back=True)
+        figures = {name: getattr(seen, name) for name in seen._fields[3:]}
+        yield Burst(start=start, bits=bits, frames_ok=frames.ok, **figures)
+
+
+def _in_integers(
+    design: Design, recording: Recording, size: Survey, model: str, notice: Notice
+) -> Iterator[Burst]:
+    from mimorx import fixedpoint
+    from mimorx.fixedpoint.ofdm import FrontEnd
+    from mimorx.golden import qam
+    from mimorx.golden.ofdm import bursts, decisions
+
+    f, front_end, receiver = design.formats, FrontEnd(design), fixedpoint.Receiver(design)
+    gain = 1.0
+    if size.peak and not (size.is_counts and size.peak <= -f.sample.low):
+        gain = 2.0 ** math.floor(math.log2(f.sample.high / size.peak))
+        notice(f"its peak is {size.peak:.4g}: it was scaled by {gain:g} to {f.sample.width} bits")
+
+    def read(start: int, stop: int) -> np.ndarray:
+        samples = recording.read(start, stop).T * gain
+        axes = np.floor(np.stack([samples.real, samples.imag], axis=-1) + 0.5)
+        return np.clip(axes, f.sample.low, f.sample.high).astype(np.int64)
+
+    starts = front_end.synchroniser.starts(read, recording.length)
+    for start in _whole(design, starts, recording.length, notice):
+        stages = front_end.burst(read, start)
+        if model == "rtl":
+            from mimorx.sim.model import receive_burst
+
+            frames = receive_burst(design, read, start)
+        else:
+            frames = receiver.receive_codes(stages.inputs)
+        h, y = stages.inputs.h @ [1, 1j] * f.h.lsb, stages.inputs.y @ [1, 1j] * f.y.lsb
+        n0 = max(stages.inputs.n0.max(), 0.5) * f.n0.lsb
+        points = decisions.soft_decisions(design, h, y, n0).estimate.reshape(
+            -1, design.link.streams
+        )
+        turns = stages.angle * f.angle.lsb / 2
+        yield Burst(
+            start=start,
+            bits=bursts.relabelled(design, frames.bits, back=True),
+            frames_ok=frames.ok,
+            carrier_offset_hz=turns * design.air.sample_rate / design.air.fft,
+            snr_db=float(10 * np.log10(np.mean(abs(h) ** 2) / n0 + 1e-30)),
+            evm_db=qam.evm_db(points, design.link.bits_per_symbol),
+            points=points,
+            channel=stages.trained @ [1, 1j] * f.h.lsb,
+        )
+
+
+def _packets(recording: Recording, notice: Notice) -> Iterator[Burst]:
+    from mimorx.golden import wifi
+    from mimorx.tables.wifi import PREFIX
+
+    for packet in wifi.packets(recording.read, recording.length):
+        if packet.stop - PREFIX > recording.length:
+            notice(f"it is cut short: the packet at sample {packet.start} does not end in it")
+            continue
+        if packet.unread:
+            notice(f"the packet at sample {packet.start} is not decoded: it has {packet.unread}")
+        bits = np.unpackbits(np.frombuffer(packet.content, np.uint8), bitorder="little")
+        shared = ("start", "carrier_offset_hz", "snr_db", "evm_db", "points", "channel", "mcs")
+        figures = {name: getattr(packet, name) for name in shared}
+        yield Burst(bits=bits[None], frames_ok=np.array([packet.ok]), **figures)

@@ -1,0 +1,55 @@
+"""A first pass over a recording: does it suit the design, and how large is it?"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from mimorx.design import Design
+from mimorx.errors import InputError
+from mimorx.readers.recordings import Recording
+
+_PIECE = 1 << 16
+_RATE_TOLERANCE = 1e-3
+_CLIPPED_SHARE, _CLIPPED_LEAST = 2e-4, 8
+
+
+class Survey(NamedTuple):
+    peak: float  # of I or Q
+    is_counts: bool  # every value is a whole number
+
+
+def survey(design: Design, recording: Recording, notice: Callable[[str], None]) -> Survey:
+    ofdm, link = design.air, design.link
+    if recording.antennas != link.rx and not ofdm.packet_bytes:  # a standard packet tells its own
+        raise InputError(
+            f"it has {recording.antennas} antennas, but link.rx = {link.rx}; set that key, or use "
+            "the recording that goes with this design"
+        )
+    rate = recording.sample_rate
+    if rate is not None and not math.isclose(rate, ofdm.recording_rate, rel_tol=_RATE_TOLERANCE):
+        raise InputError(
+            f"its sample rate is {rate:,.0f} Hz, but the design's is {ofdm.recording_rate:,.0f} "
+            "Hz; set ofdm.sample_rate or ofdm.oversampling, or resample it"
+        )
+    if not recording.length:
+        raise InputError("it holds no samples")
+    for text in recording.notices:
+        notice(text)
+    extremes, is_counts = {1: (0.0, 0), -1: (0.0, 0)}, True  # each side's peak, and how often
+    for first in range(0, recording.length, _PIECE):
+        samples = recording.read(first, min(first + _PIECE, recording.length))
+        if not np.isfinite(samples).all():
+            place, antenna = np.argwhere(~np.isfinite(samples.T))[0]
+            raise InputError(f"sample {first + place} of antenna {antenna} is not finite")
+        values = samples.view(float)
+        is_counts &= bool((values == np.rint(values)).all())
+        for side, (peak, hits) in extremes.items():
+            top = max(peak, (side * values).max())
+            extremes[side] = top, hits * (top == peak) + int(np.sum(side * values == top))
+    peak, hits = max(p for p, _ in extremes.values()), sum(n for p, n in extremes.values() if p)
+    total = 2 * recording.antennas * recording.length
+    if hits >= max(_CLIPPED_LEAST, _CLIPPED_SHARE * total):
+        notice(f"it is clipped: {hits / total:.2%} of its values lie at ±{peak:g}; lower the gain")
+    return Survey(peak, is_counts)
