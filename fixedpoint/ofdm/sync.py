@@ -33,17 +33,16 @@ class Synchroniser:
         """The first sample of each burst. Its best match is the last before `hold` worse ones."""
         plan, ofdm = self.plan, self.design.air
         before = plan.lag + (int(self.design.burst.windows[0]) - ofdm.advance) * ofdm.oversampling
-        peak: int | None = None
-        best, resume = plan.threshold, plan.lag
+        best, peak, resume = plan.threshold, 0, plan.lag
         for first in range(0, length, _CHUNK):
             match = self.match(read, first, min(first + _CHUNK, length))
             for place in (first + np.flatnonzero(match > plan.threshold)).tolist():
-                if peak is not None and place > peak + plan.hold:
+                if best > plan.threshold and place > peak + plan.hold:
                     yield peak - before
-                    best, peak, resume = plan.threshold, None, peak + plan.hold + plan.rest + 1
+                    best, resume = plan.threshold, peak + plan.hold + plan.rest + 1
                 if place >= resume and match[place - first] > best:
                     best, peak = match[place - first], place
-        if peak is not None:
+        if best > plan.threshold:
             yield peak - before
 
     def windows(self, read: Read, start: int) -> tuple[np.ndarray, int]:
