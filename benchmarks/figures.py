@@ -7,6 +7,7 @@ Only the rows of the named groups are replaced, as each group ends.
 
 import argparse
 import itertools
+import os
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -14,11 +15,12 @@ from typing import Any
 
 import numpy as np
 
-from mimorx import CheckFailed, boards, fixedpoint, golden, hw, load_design, sim
+from mimorx import CheckFailed, boards, fixedpoint, golden, hw, load_design, radio, sim
 from mimorx.files import write_whole
 from mimorx.sim import simulators
 from mimorx.study import Point, error_rates
 from mimorx.study.explore.measure import required_ebn0
+from mimorx.study.rates.search import Target, find_threshold
 
 PAGE = Path(__file__).parent.parent / "docs" / "figures.md"
 SEED = 2026  # never used for tuning
@@ -42,9 +44,9 @@ def counted(point: Point) -> str:
     return f"{point.frame_errors} in {point.frames:,} frames"
 
 
-def loss_row(title: str, design: Any, most: int) -> tuple[str, str, str]:
+def loss_row(title: str, design: Any, most: int, step_db: float = 0.12) -> tuple[str, str, str]:
     middle = required_ebn0(design, 2000, SEED)
-    result = sweep(design, [middle - 0.12, middle, middle + 0.12], frames=most, errors=300)
+    result = sweep(design, [middle - step_db, middle, middle + step_db], frames=most, errors=300)
     gap, frames = result.loss, ", ".join(f"{p.frames:,}" for p in result.curve("fixed"))
     return (
         f"{title}: fixed behind float at FER 0.01, near {middle:.1f} dB",
@@ -169,12 +171,15 @@ def gates() -> Rows:
         )
 
 
-def routed(name: str, board: str, clock_mhz: float, block: str = "receiver") -> Rows:
+def routed(
+    name: str, board: str, clock_mhz: float, block: str = "receiver", **hardware: int
+) -> Rows:
     with tempfile.TemporaryDirectory() as folder:
-        design = load_design(name)
+        design = load_design(name, {f"hardware.{key}": value for key, value in hardware.items()})
         build = boards.build(design, board, Path(folder), block=block, clock_mhz=clock_mhz)
     is_whole = block == "receiver"
     a, title = build.area, f"`{name}`{'' if is_whole else f', block `{block}`,'} on `{board}`"
+    title += "".join(f", `{key}` = {value}" for key, value in hardware.items())
     yield (
         f"{title}: clock after routing",
         f"{build.fmax_mhz:.1f} MHz",
@@ -272,6 +277,91 @@ def pairs() -> Rows:
         )
 
 
+def ofdm_rates() -> Rows:
+    testbed = load_design(
+        "testbed-2x2", {"channel.carrier_offset_hz": 2000, "channel.adc_bits": 12}
+    )
+    for ebn0_db in (6, 9, 12):
+        with tempfile.TemporaryDirectory() as folder:
+            sent = radio.transmit(testbed, folder, bursts=100, ebn0_db=ebn0_db, seed=SEED)
+            with radio.open_recordings(sent.meta, 2) as [recording]:
+                passed = [
+                    sum(burst.frames_ok.sum() for burst in radio.receive(testbed, recording, model))
+                    for model in ("float", "fixed")
+                ]
+        title = f"`testbed-2x2` from samples at {ebn0_db} dB: frames lost by float, and by fixed"
+        yield (
+            title,
+            "{}, {}".format(*(1400 - n for n in passed)),
+            "100 bursts of 14; EPA, 2 kHz off",
+        )
+    noise = np.random.default_rng(SEED).standard_normal((2, 10**7, 2), np.float32).view("c8")
+    alarms = [len(list(radio.receive(testbed, noise[..., 0], m))) for m in ("float", "fixed")]
+    yield (
+        "Bursts found in white noise, by float and by fixed",
+        "{}, {}".format(*alarms),
+        "10⁷ samples",
+    )
+    for kind in ("ls", "lmmse"):
+        design = load_design("lte-10mhz", {"estimator.kind": kind})
+        needs = [
+            find_threshold(own, Target("fer", 0.03), 4, frames=1500, errors=100, seed=SEED)[
+                0
+            ].ebn0_db
+            for own in (design, design.replace({"estimator.loop_vectors": 24}))
+        ]
+        yield (
+            f"`lte-10mhz` with `{kind}`: Eb/N0 for FER 0.03, and with `loop_vectors` = 24",
+            "{:.2f} and {:.2f} dB".format(*needs),
+            "Float; 1,500 common frames a point",
+        )
+
+
+def ofdm_measured() -> Rows:
+    """The matrices come from the folder that the tests read."""
+    folder = Path(os.environ["MIMORX_OUTSIDE"], "captures", "wifi_mimo_channels")
+    for name, tx in (("intel5300_3x2", 2), ("intel5300_3x3", 3), ("atheros_3x2", 2)):
+        link = {"link.tx": tx, "link.rx": 3, "channel.file": str(folder / f"{name}.npy")}
+        yield loss_row(f"Measured matrices, `{name}`", WIFI.replace(link), 6000, step_db=0.3)
+
+
+def ofdm_cycles() -> Rows:
+    run = simulated(
+        load_design("testbed-2x2"), block="radio", frames=40, ebn0_db=25, pace=75 / 15.36
+    )
+    yield (
+        "`testbed-2x2`, block `radio`, at 15.36 MS/s and 75 MHz",
+        f"{run.frames} frames of 560 out, {run.frame_errors} wrong",
+        "40 bursts with no gap, at 25 dB",
+    )
+
+
+def detectors() -> Rows:
+    designs = {
+        "`lte-4x4`": DEFAULT,
+        "`thesis-4x4`, with our interleaver": load_design(
+            "thesis-4x4", {"link.interleaver": "priority"}
+        ),
+    }
+    designs |= {
+        f"`{kind}`": DEFAULT.replace({"detector.kind": kind})
+        for kind in ("lc-kbest", "ssfe", "rescoring")
+    }
+    for title, design in designs.items():
+        blocks = ["search"] * (design.detector.kind == "rescoring") + ["detector"]
+        areas = [boards.synthesise(design, block, "ecp5") for block in blocks]
+        found = find_threshold(
+            design, Target("fer", 0.01), 0, model="fixed", frames=3000, seed=SEED
+        )
+        yield (
+            f"{title}: {design.detector.title}",
+            f"{found.threshold.ebn0_db:.2f} dB; {sum(a.luts for a in areas):,} LUTs, "
+            f"{sum(a.ffs for a in areas):,} flip-flops, {sum(a.dsps for a in areas)} multipliers; "
+            f"{hw.build_block(design, 'detector').interval} cycles a vector",
+            f"Fixed, FER 0.01, up to 3,000 frames a point; {' and '.join(blocks)} on ECP5",
+        )
+
+
 GROUPS: dict[str, Callable[[], Rows]] = {
     "loss": loss,
     "threshold": threshold,
@@ -288,10 +378,15 @@ GROUPS: dict[str, Callable[[], Rows]] = {
     "ldpc-cycles": ldpc_cycles,
     "ldpc-clock": lambda: routed("wifi-4x4", "ulx3s-85f", CLOCK_MHZ, "ldpc"),
     "ldpc-2x2": lambda: routed("wifi-2x2", "ulx3s-85f", CLOCK_MHZ),
-    "ldpc-4x4": lambda: routed("wifi-4x4", "ulx3s-85f", CLOCK_MHZ),
+    "ldpc-4x4": lambda: routed("wifi-4x4", "ulx3s-85f", CLOCK_MHZ, checks_per_cycle=27),
     "mmse-rates": mmse_rates,
     "mmse-area": mmse_area,
     "pairs": pairs,
+    "ofdm-rates": ofdm_rates,
+    "ofdm-measured": ofdm_measured,
+    "ofdm-cycles": ofdm_cycles,
+    "ofdm-board": lambda: routed("testbed-2x2", "ulx3s-85f", CLOCK_MHZ, "radio"),
+    "detectors": detectors,
 }
 
 

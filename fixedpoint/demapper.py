@@ -11,7 +11,7 @@ from mimorx.lanes import LaneArray, inline, maximum, minimum, spread, where
 if TYPE_CHECKING:
     from mimorx.fixedpoint.kbest import Tree
 
-_ABSENT = 1 << 24  # above any distance
+ABSENT = 1 << 24  # above any distance
 
 
 class _Words(NamedTuple):
@@ -62,7 +62,7 @@ def list_llrs(level: int, count: int, tree: "Tree", log: Log | None) -> None:
             best = minimum(best, tree.children[parent, label])
         tree.best[parent] = best
     for bit in range(inherited + tree.axis_bits):
-        zero = one = spread(_ABSENT, tree.best[0])
+        zero = one = spread(ABSENT, tree.best[0])
         for parent in range(count):
             if bit < inherited:
                 is_one = tree.parents[parent] & 1 << bit != 0
@@ -74,7 +74,7 @@ def list_llrs(level: int, count: int, tree: "Tree", log: Log | None) -> None:
                     one = minimum(one, tree.children[parent, label])
                 else:
                     zero = minimum(zero, tree.children[parent, label])
-        has_both = maximum(zero, one) < _ABSENT
+        has_both = maximum(zero, one) < ABSENT
         llr = narrow(where(has_both, one - zero, 0), f.distance.fwl, f.posterior, log)
         tree.posterior[bit] = where(has_both, llr, tree.posterior[bit])
 
@@ -89,10 +89,23 @@ def demap(
     scaling: Scaling,
     log: Log | None,
 ) -> None:
-    """From the leaves and fallbacks in `tree` to scale·(posterior − prior), in natural order."""
+    """From the leaves and fallbacks in `tree`."""
+    list_llrs(2 * order.shape[0] - 1, count, tree, log)
+    extrinsic_llrs(tree, order, prior, llr, scaling, log)
+
+
+@inline
+def extrinsic_llrs(
+    tree: "Tree",
+    order: LaneArray,
+    prior: LaneArray,
+    llr: LaneArray,
+    scaling: Scaling,
+    log: Log | None,
+) -> None:
+    """scale·(`tree.posterior` − prior), clipped, in natural order."""
     f, streams = scaling.f, order.shape[0]
     symbol_bits = 2 * tree.axis_bits
-    list_llrs(2 * streams - 1, count, tree, log)
     fwl = max(f.posterior.fwl, f.prior.fwl)
     for stream in range(streams):
         for place in range(symbol_bits):

@@ -87,14 +87,14 @@ def search(
     k, labels = tree.children.shape
     last = 2 * z.shape[0] - 1
     for level in range(last + 1):
-        _expand(level, count, r, z, tree, log)
+        expand(level, count, r, z, tree, log)
         if level == last:
             break
         if count * labels > k:
             list_llrs(level, count, tree, log)
-            _keep_best(level, count, tree)
+            keep_best(level, count, tree)
         else:
-            _keep_all(level, count, tree)
+            keep_all(level, count, tree)
         count = min(count * labels, k)
     return count
 
@@ -119,26 +119,28 @@ def _label_costs(level: int, tree: Tree, log: Log | None) -> None:
 
 
 @inline
-def _expand(
-    level: int, count: int, r: LaneArray, z: LaneArray, tree: Tree, log: Log | None
-) -> None:
+def centre_of(level: int, path: Lanes, r: LaneArray, z: LaneArray, tree: Tree) -> Lanes:
+    """z − Σ R·s over the streams above, with the fraction bits of the finer of the two."""
     f, streams = tree.f, z.shape[0]
     row, axis = streams - 1 - level // 2, level % 2
+    fwl, interference = max(f.r.fwl, f.z.fwl), spread(0, path)
+    for column in range(row + 1, streams):
+        first_level = 2 * (streams - 1 - column)
+        same = _level_of(path, first_level + axis, tree)
+        other = _level_of(path, first_level + 1 - axis, tree)
+        interference += r[row, column, 0] * same + r[row, column, 1] * (other if axis else -other)
+    return (z[row, axis] << fwl - f.z.fwl) - (interference << fwl - f.r.fwl)
+
+
+@inline
+def expand(level: int, count: int, r: LaneArray, z: LaneArray, tree: Tree, log: Log | None) -> None:
+    f, row = tree.f, z.shape[0] - 1 - level // 2
     fwl = max(f.r.fwl, f.z.fwl)
     _label_costs(level, tree, log)
     diagonal = r[row, row, 0] << fwl - f.r.fwl
     for parent in range(count):
         path = tree.parents[parent] = tree.paths[parent]
-        interference = spread(0, path)
-        for column in range(row + 1, streams):
-            first_level = 2 * (streams - 1 - column)
-            same = _level_of(path, first_level + axis, tree)
-            other = _level_of(path, first_level + 1 - axis, tree)
-            interference += r[row, column, 0] * same + r[row, column, 1] * (
-                other if axis else -other
-            )
-        centre = (z[row, axis] << fwl - f.z.fwl) - (interference << fwl - f.r.fwl)
-        so_far = tree.distances[parent]
+        centre, so_far = centre_of(level, path, r, z, tree), tree.distances[parent]
         for label in range(tree.costs.shape[0]):
             error = narrow(centre - diagonal * lane(tree.levels[0], label), fwl, f.error, log)
             square = narrow(error * error, 2 * f.error.fwl, f.distance, log)
@@ -147,7 +149,7 @@ def _expand(
 
 
 @inline
-def _keep_all(level: int, count: int, tree: Tree) -> None:
+def keep_all(level: int, count: int, tree: Tree) -> None:
     labels = tree.costs.shape[0]
     for parent in range(count):
         for label in range(labels):
@@ -158,7 +160,7 @@ def _keep_all(level: int, count: int, tree: Tree) -> None:
 
 
 @inline
-def _keep_best(level: int, count: int, tree: Tree) -> None:
+def keep_best(level: int, count: int, tree: Tree) -> None:
     """Each child's index rides below its distance, so keys are distinct and order breaks ties."""
     keys, k, label_mask = tree.distances, tree.distances.shape[0], (1 << tree.axis_bits) - 1
     for index in range(count << tree.axis_bits):

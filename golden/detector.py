@@ -1,9 +1,12 @@
 """The K-Best detector as the loop sees it: sorted QR once, then search and demapper each pass."""
 
+from collections import Counter
+
 import numpy as np
 
 from mimorx.design import Design
 from mimorx.golden import demapper
+from mimorx.golden.family.tree import work_counts
 from mimorx.golden.kbest import Tree, search
 from mimorx.golden.qrd import Triangle, sorted_qr
 from mimorx.lanes import LaneArray, inline, kernel, map_frames, where
@@ -14,14 +17,23 @@ class KBestDetector:
         self.settings = design.detector
         self.axis_bits = design.link.axis_bits
         self.n0_floor = design.n0_floor_for(self.axis_bits)
+        self._link, self._searches = design.link, 0
 
     def prepare(self, h: np.ndarray, y: np.ndarray, n0: np.ndarray) -> Triangle:
         return sorted_qr(h, y, np.maximum(n0, self.n0_floor))
 
     def detect(self, context: Triangle, prior: np.ndarray) -> np.ndarray:
         """Extrinsic LLRs (frames, vectors, bits a vector) from priors of the same shape."""
+        self._searches += prior.shape[0] * prior.shape[1]
         llr = posterior_llrs(context, prior, self.settings.k, self.axis_bits)
         return demapper.extrinsic(llr, prior, self.settings.scale, self.settings.clip)
+
+    @property
+    def counts(self) -> Counter[str]:
+        """As those of `family.tree`. Every search is alike, and a stream's two axes never meet."""
+        parents = [self.settings.parents(self._link, n) for n in range(2 * self._link.streams)]
+        terms = sum(count * (level // 2 * 2) for level, count in enumerate(parents))
+        return work_counts(self._searches * sum(parents) << self.axis_bits, self._searches * terms)
 
 
 def posterior_llrs(triangle: Triangle, prior: np.ndarray, k: int, axis_bits: int) -> np.ndarray:

@@ -1,11 +1,13 @@
 """Multipath fading: Gaussian paths with Jakes's Doppler spectrum and Kronecker correlation."""
 
 import functools
+import math
 
 import numpy as np
 from scipy.special import j0
 
 from mimorx.design import Design
+from mimorx.lanes import kernel
 from mimorx.tables import channels
 
 
@@ -71,7 +73,25 @@ class Fading:
         turns = np.outer(burst.carriers, self.delays) / burst.fft
         return np.exp(-2j * np.pi * turns).astype(np.complex64)
 
-    def response(self, gains: np.ndarray) -> np.ndarray:
-        """H (bursts, moments, carriers, rx, senders)."""
-        flat = self._phases @ gains.reshape(*gains.shape[:3], -1)
-        return flat.reshape(*flat.shape[:3], *gains.shape[3:])
+    def response(self, gains: np.ndarray, moments: np.ndarray, carriers: np.ndarray) -> np.ndarray:
+        """H (bursts, n, rx, senders) at n places, which each burst may have of its own."""
+        shape = len(gains), moments.shape[-1]
+        h = np.zeros((*shape, math.prod(gains.shape[3:])), np.complex64)
+        places = (np.broadcast_to(own, shape).copy() for own in (moments, carriers))
+        _add_paths(
+            np.ascontiguousarray(gains.reshape(*gains.shape[:3], -1)), self._phases, *places, h
+        )
+        return h.reshape(*shape, *gains.shape[3:])
+
+
+@kernel
+def _add_paths(
+    gains: np.ndarray, phases: np.ndarray, moments: np.ndarray, carriers: np.ndarray, h: np.ndarray
+) -> None:
+    for burst in range(len(h)):
+        for place in range(h.shape[1]):
+            own, out = gains[burst, moments[burst, place]], h[burst, place]
+            for path in range(len(own)):
+                phase = phases[carriers[burst, place], path]
+                for entry in range(len(out)):
+                    out[entry] += phase * own[path, entry]

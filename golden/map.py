@@ -37,8 +37,11 @@ class MapDetector:
         h, y, la = (array.reshape(-1, *array.shape[2:]) for array in (*context, prior))
         step = max(1, _METRICS_AT_ONCE // len(self.bits))
         parts = [slice(first, first + step) for first in range(0, len(y), step)]
+        la = la if self.settings.feedback else np.zeros_like(la)
         posterior = np.concatenate([self._posterior(h[p], y[p], la[p]) for p in parts])
         settings = self.settings
+        if settings.is_hard:
+            return np.copysign(settings.clip, posterior.reshape(prior.shape))
         return demapper.extrinsic(
             posterior.reshape(prior.shape), prior, settings.scale, settings.clip
         )

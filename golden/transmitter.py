@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mimorx.design import Design
+from mimorx.design.sections import SharedLink
 from mimorx.golden import channel, crc, draws, ldpc_encoder, qam, turbo_encoder
 from mimorx.golden.ofdm import link as ofdm_link
 
@@ -52,6 +53,13 @@ def vector_bits(design: Design, blocks: np.ndarray) -> np.ndarray:
     return padded.reshape(len(blocks), *mask.shape) ^ mask
 
 
+def _alamouti(symbols: np.ndarray) -> np.ndarray:
+    """(frames, vectors, 1) to two antennas, which share a stream's energy."""
+    pairs = symbols.reshape(len(symbols), -1, 2) * np.float32(0.5**0.5)
+    later = pairs[..., ::-1].conj() * np.array([-1, 1], np.float32)
+    return np.stack([pairs, later], axis=2).reshape(len(symbols), -1, 2)
+
+
 def make_frames(
     design: Design, ebn0_db: float, frames: int | Iterable[int], seed: int = 0
 ) -> Frames:
@@ -63,9 +71,16 @@ def make_frames(
     indices = list(range(frames) if isinstance(frames, int) else frames)
     payload_bits = design.code.payload_bits
     channel_words = channel.words_needed(design)
-    words = draws.frame_words(seed, indices, channel_words + -(-payload_bits // 64))
+    payload_words = -(-payload_bits // 64)
+    words = draws.frame_words(seed, indices, channel_words + payload_words)
     bits = add_crc(design, draws.bits(words[:, channel_words:], payload_bits))
     symbols = qam.modulate(vector_bits(design, bits), link.bits_per_symbol)
+    if design.detector.kind == "alamouti":
+        symbols = _alamouti(symbols)
+    elif isinstance(link, SharedLink):
+        payloads = draws.bits(draws.frame_words((seed, 2), indices, payload_words), payload_bits)
+        neighbour = vector_bits(design, add_crc(design, payloads))
+        symbols = np.dstack([symbols, qam.modulate(neighbour, link.bits_per_symbol)])
     if design.ofdm:
         h, y, noise = ofdm_link.propagate(design, symbols, n0, indices, seed)
     else:

@@ -15,6 +15,8 @@ from mimorx.hw.demapper import SoftDemapper
 from mimorx.hw.detector import KBestDetector
 from mimorx.hw.flexible.cores import FlexibleDecoderBlock, FlexibleReceiver
 from mimorx.hw.kbest import KBestSearch
+from mimorx.hw.lists import ListDetector
+from mimorx.hw.lists.rescoring import ListSearch, Rescorer
 from mimorx.hw.loop.decoder_block import DecoderBlock
 from mimorx.hw.loop.receiver import Receiver
 from mimorx.hw.mmse import MmseDetector
@@ -42,6 +44,9 @@ _FILTER = {
 #: For each kind of detector, its blocks. The first prepares what the detector reads.
 _PIPELINES: dict[str, dict[str, Callable[[Design], Any]]] = {
     "kbest": dict(_SEARCH),
+    "lc-kbest": {"qrd": SortedQr, "detector": ListDetector},
+    "ssfe": {"qrd": SortedQr, "detector": ListDetector},
+    "rescoring": {"search": ListSearch, "detector": Rescorer},
     "lmmse": dict(_FILTER),
     "mmse-ic": {**_FILTER, "mapper": SoftMapper},
 }
@@ -92,7 +97,7 @@ def build_block(design: Design, block: str = "receiver") -> Any:
         owners = [f'detector.kind = "{kind}"' for kind, own in _PIPELINES.items() if block in own]
         owners += [f'code.kind = "{block}"'] * (block in ("turbo", "ldpc"))
         cure = f"use one of {', '.join(blocks_of(design))}" + "".join(
-            f", or set {o}" for o in owners[-1:]
+            f", or set {o}" for o in owners[:1]
         )
         raise InputError(f"there is no block {block!r} in this design: {cure}")
     if block == "receiver":

@@ -118,6 +118,13 @@ def flexible_output(design: Design) -> StructLayout:
     return StructLayout({"data": 8} | tried_llr(design) | flags | {"error": 1})
 
 
+def kept(design: Design) -> Fields:
+    """The list that is rescored."""
+    link, count = design.link, design.detector.plan(design.link)[-1].kept
+    paths = ArrayLayout(link.bits_per_vector, count)
+    return {"distances": array(design.formats.distance, count), "paths": paths} | order(design)
+
+
 def leaves(design: Design) -> Fields:
     """The list of a search: each parent's path and its children's distances."""
     f, link = design.formats, design.link

@@ -1,7 +1,7 @@
 """Iterative MIMO receivers for FPGAs and ASICs: float model, bit-true model and RTL."""
 
 from mimorx.design import Design, design_text, load_design, presets
-from mimorx.errors import CheckFailed, InputError, MimorxError, ToolError
+from mimorx.errors import CheckFailed, InputError, MimorxError, Notice, ToolError
 from mimorx.formats import Format
 
 __all__ = [
@@ -10,6 +10,7 @@ __all__ = [
     "Format",
     "InputError",
     "MimorxError",
+    "Notice",
     "ToolError",
     "design_text",
     "load_design",

@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 from mimorx import fixedpoint, golden
 from mimorx.design import Design
 from mimorx.design.inputs import checked_array, checked_bits, checked_channel
-from mimorx.design.keys import choice
+from mimorx.design.keys import choice, refuse
 from mimorx.design.kinds import implementation
 from mimorx.design.reception import Reception
+from mimorx.design.sections import SharedLink
 from mimorx.fixedpoint.narrow import quantize
 from mimorx.lanes import WIDTH
 
@@ -73,6 +74,8 @@ def detect(
     """
     model = choice(*MODELS)("model", model)
     detector_class = implementation(_LAYERS[model], "detector", design.detector.kind)
+    if isinstance(design.link, SharedLink):
+        refuse("detector.kind", design.detector.kind, "it works on whole frames: use receive")
     h, y, n0 = checked_channel(design, h, y, n0, ("n",))
     shape = (len(h), design.link.bits_per_vector)
     prior = np.zeros(shape) if prior is None else checked_array("prior", prior, shape)

@@ -15,3 +15,7 @@ class ToolError(MimorxError):
 
 class CheckFailed(MimorxError):
     """The work ran and its result is bad: a mismatch, a missed clock. The exit code is 1."""
+
+
+class Notice(UserWarning):
+    """The work went on, but its result may not be what was asked for."""

@@ -9,7 +9,7 @@ from mimorx.design import Design, load_design
 from mimorx.errors import InputError
 from mimorx.hw import blocks
 from mimorx.sim.stimulus import random_ldpc
-from mimorx.tables import ldpc, qpp
+from mimorx.tables import ldpc, qam, qpp
 
 _LARGEST_BLOCK = 104  # short frames meet every boundary, and run fast
 #: The kinds of detector and code, and the block, that seeds take in turn.
@@ -20,6 +20,8 @@ SUBJECTS = [
     ("kbest", "ldpc", "ldpc"),
     ("kbest", "ldpc", "receiver"),
     ("mmse-ic", "turbo", "receiver"),
+    *((kind, "turbo", "detector") for kind in ("lc-kbest", "ssfe", "rescoring")),
+    ("rescoring", "turbo", "search"),
 ]
 
 
@@ -29,12 +31,17 @@ def random_design(seed: int) -> tuple[Design, str]:
     detector, code, block = SUBJECTS[seed % len(SUBJECTS)]
     keys = _keys(random, block)
     if detector != "kbest":
-        del keys["detector.k"]
+        k = keys.pop("detector.k")
         keys = {name: value for name, value in keys.items() if "flexible" not in name}
         keys |= {
             "detector.kind": detector,
             "hardware.cycles_per_vector": int(random.integers(2, 20)),
         }
+        if detector == "ssfe":
+            keys["detector.children"] = random.integers(1, 4, 3).tolist()
+        elif detector in ("lc-kbest", "rescoring"):
+            step = 1 << qam.BITS_PER_SYMBOL[keys["link.modulation"]] // 2
+            keys["detector.k"] = -(-k // step) * step if detector == "lc-kbest" else k
     if code == "ldpc":
         keys = {name: value for name, value in keys.items() if "code." not in name}
         keys |= _ldpc_keys(random)

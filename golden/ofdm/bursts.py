@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mimorx.design import Design
+from mimorx.design.burst import require_one_codeword
 from mimorx.design.keys import refuse
 from mimorx.golden import qam, wifi
 from mimorx.golden.ofdm import air, modem
@@ -37,6 +38,7 @@ def make_burst(
     design: Design, random: np.random.Generator, blocks: np.ndarray | None = None
 ) -> Sent:
     """At the transmitter's antennas, with random frames unless `blocks` gives them all."""
+    require_one_codeword(design)
     if design.air.packet_bytes:
         return _packet(design, random, blocks)
     link, burst = design.link, design.burst

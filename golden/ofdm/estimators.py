@@ -18,8 +18,20 @@ _NEAREST_LOOKS = 3  # that Ketonen's filter weighs
 _LEAST_NOISE = 1e-6
 
 
+class Places(NamedTuple):
+    """In the grid; each is (n), or (bursts, n)."""
+
+    symbols: np.ndarray
+    carriers: np.ndarray
+
+    @property
+    def by_burst(self) -> tuple[np.ndarray, ...]:
+        """For places of each burst's own: an index into (bursts, symbols, carriers, …)."""
+        return np.arange(len(self.symbols))[:, None], self.symbols, self.carriers
+
+
 class Estimate(NamedTuple):
-    h: np.ndarray  # (bursts, symbols, carriers, rx, streams)
+    h: np.ndarray  # (bursts, symbols, carriers, rx, streams), or (bursts, places, rx, streams)
     error: np.ndarray  # (symbols, streams): the noise in an entry of h, over N0
 
 
@@ -92,10 +104,14 @@ _filters = functools.lru_cache(maxsize=16)(_Filters)
 
 
 @functools.lru_cache(maxsize=64)
-def _across_carriers(design: Design, places: tuple[int, ...], noise: float) -> np.ndarray:
+def _across_carriers(
+    design: Design, places: tuple[int, ...], noise: float
+) -> tuple[np.ndarray, float]:
+    """The matrix, and the share of the noise that it keeps."""
     rule: Callable[[float], np.ndarray]
     rule = getattr(_filters(design, places), design.estimation.kind.replace("-", "_"))
-    return rule(noise).astype(np.complex64)
+    matrix = rule(noise).astype(np.complex64)
+    return matrix, np.vdot(matrix, matrix).real / len(matrix)
 
 
 def _across_time(design: Design, times: np.ndarray, noises: np.ndarray) -> np.ndarray:
@@ -113,20 +129,28 @@ def _across_time(design: Design, times: np.ndarray, noises: np.ndarray) -> np.nd
     return weights
 
 
-def estimate(design: Design, y: np.ndarray, n0: float) -> Estimate:
+def estimate(design: Design, y: np.ndarray, n0: float, places: Places | None = None) -> Estimate:
     """From grids y (bursts, symbols, carriers, rx), for a channel of unit mean power."""
     burst, n0 = design.burst, max(n0, _LEAST_NOISE)
-    h = np.empty((*y.shape, design.link.streams), np.complex64)
+    shape = places.symbols.shape if places else y.shape[:3]
+    h = np.empty((*shape, y.shape[3], design.link.streams), np.complex64)
     error = np.empty((y.shape[1], design.link.streams))
     for stream in range(design.link.streams):
         looks, smoothed, gains = [k for k in burst.looks if k.stream == stream], [], []
         for look in looks:
-            matrix = _across_carriers(design, tuple(look.carriers), n0 * look.noise_gain)
+            matrix, gain = _across_carriers(
+                design, tuple(look.carriers.tolist()), n0 * look.noise_gain
+            )
             smoothed.append(np.tensordot(least_squares(look, y), matrix, (1, 1)).swapaxes(1, 2))
-            gains.append(look.noise_gain * np.vdot(matrix, matrix).real / len(matrix))
+            gains.append(look.noise_gain * gain)
         times = np.array([burst.windows[look.symbols].mean() for look in looks])
         weights = _across_time(design, times, n0 * np.array(gains)).astype(np.complex64)
-        h[..., stream] = np.tensordot(weights, smoothed, 1).swapaxes(0, 1)
+        if places:
+            rows, symbols, carriers = places.by_burst
+            parts = zip(weights.T, smoothed, strict=True)
+            h[..., stream] = sum(own[symbols, None] * look[rows, carriers] for own, look in parts)
+        else:
+            h[..., stream] = np.tensordot(weights, smoothed, 1).swapaxes(0, 1)
         error[:, stream] = abs(weights) ** 2 @ gains
     return Estimate(h, error)
 

@@ -7,7 +7,7 @@ import numpy as np
 from mimorx.design import Design
 from mimorx.golden import qam
 from mimorx.golden.ofdm import decisions, estimators, interference, modem, sync
-from mimorx.golden.ofdm.observe import observe, whitened
+from mimorx.golden.ofdm.observe import Observed, observe, whitened
 
 _LEAST_NOISE = 1e-6  # of the channel's power
 
@@ -46,10 +46,13 @@ def measure(design: Design, samples: np.ndarray) -> Measured:
     soft = decisions.soft_decisions(design, h, own_y, expected.mean())
     residuals = own_y - (h * soft.mean[:, None]).sum(axis=-1)
     found = max(np.mean(abs(residuals) ** 2), expected.mean())
-    seen = seen._replace(n0=np.full(y.shape[:3], found))
-    inputs = whitened(design, seen, found, residuals[None], burst.data[1])
-    h, own_y, noises = (array[0][burst.data] for array in inputs)
-    if design.estimation.whitening == "none" and design.link.rx > design.link.streams:
+    noises, carriers = np.full(len(h), found), burst.data[1]
+    if design.estimation.whitening != "none":
+        vectors = Observed(h[None], own_y[None], noises[None])
+        [h], [own_y], [noises] = whitened(
+            design, vectors, carriers, found, residuals[None], carriers
+        )
+    elif design.link.rx > design.link.streams:
         h, own_y, noises = interference.without_distortion(h, own_y, residuals, expected.mean())
     points = decisions.soft_decisions(design, h, own_y, noises.mean()).estimate
     return Measured(

@@ -1,7 +1,7 @@
 """Frames through a burst's channel and estimator, carrier by carrier, for error rates.
 
 Each frame has a burst and a channel of its own, so frames stay independent. Timing and carrier are
-taken as perfect, and the channel as still within a symbol.
+taken as perfect, and the channel as still within a symbol. Only the places that are read are made.
 """
 
 import math
@@ -12,11 +12,11 @@ import numpy as np
 from mimorx.design import Design
 from mimorx.golden import draws, qam
 from mimorx.golden.fading import Fading
-from mimorx.golden.ofdm import modem
-from mimorx.golden.ofdm.estimators import pilot_residuals
+from mimorx.golden.ofdm.estimators import Places, pilot_residuals
 from mimorx.golden.ofdm.observe import Observed, observe, whitened
 
-_PLACES_AT_ONCE = 1 << 17
+_PLACES_AT_ONCE = 1 << 18
+_PATHS, _PILOTS, _FRAME, _NEIGHBOURS = range(10, 14)  # each has a stream of random words
 
 
 def propagate(
@@ -26,47 +26,74 @@ def propagate(
     fading = Fading(design, design.burst.windows)
     step = max(1, _PLACES_AT_ONCE // math.prod(design.burst.known.shape[:2]))
     pieces = (slice(first, first + step) for first in range(0, len(symbols), step))
-    parts = [_bursts(design, fading, symbols[p], n0, indices[p], seed) for p in pieces]
+    parts = [_Bursts(design, fading, n0, indices[p], seed).observed(symbols[p]) for p in pieces]
     return tuple(map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _bursts(
-    design: Design,
-    fading: Fading,
-    symbols: np.ndarray,
-    n0: float,
-    indices: Sequence[int],
-    seed: int,
-) -> list[np.ndarray]:
-    burst, link, channel = design.burst, design.link, design.channel
-    grid, others = burst.known.shape[:2], channel.interferers * math.isfinite(channel.sir_db)
-    shapes = [fading.draw_shape(link.streams), fading.draw_shape(others)]
-    shapes += [(*grid, link.rx), (*grid, others)]
-    ends = np.cumsum([0, *map(math.prod, shapes)]).tolist()
-    bits = burst.vectors * link.bits_per_vector
-    words = draws.frame_words((seed, 1), indices, ends[-1] + -(-bits // 64))
-    paths, other_paths, noise, other_symbols = (
-        draws.gaussians(words, first, shape, 1.0)
-        for first, shape in zip(ends, shapes, strict=False)
-    )
+class _Bursts:
+    def __init__(
+        self, design: Design, fading: Fading, n0: float, indices: Sequence[int], seed: int
+    ) -> None:
+        self.design, self.fading, self.n0 = design, fading, n0
+        self.indices, self.seed, channel = indices, seed, design.channel
+        self.others = channel.interferers * math.isfinite(channel.sir_db)
+        self.interference = 10 ** (-channel.sir_db / 10)
+        own, others = self._gaussians(
+            _PATHS, *map(fading.draw_shape, (design.link.streams, self.others))
+        )
+        self.paths, self.other_paths = fading.link_paths(own), fading.paths(others)
 
-    # A frame takes each of the burst's places in turn, among random neighbours.
-    vectors = qam.modulate(draws.bits(words[:, ends[-1] :], bits), link.bits_per_symbol)
-    vectors = vectors.reshape(len(words), -1, link.streams)
-    rows = np.arange(len(words))[:, None]
-    places = design.frame_places[np.asarray(indices) % design.frames_per_burst]
-    vectors[rows, places] = symbols
+    def observed(self, symbols: np.ndarray) -> Observed:
+        """A frame takes each of the burst's places in turn."""
+        design, burst, n0 = self.design, self.design.burst, self.n0 + self.interference
+        vectors = design.frame_places[np.asarray(self.indices) % design.frames_per_burst]
+        places = Places(burst.data[0][vectors], burst.data[1][vectors])
+        h, y = self._received(_FRAME, places, symbols)
+        seen, settings = Observed(h, y, np.full(y.shape[:2], n0)), design.estimation
+        if settings.kind == "perfect" and settings.whitening == "none":
+            return seen
 
-    h = fading.response(fading.link_paths(paths))
-    y = np.einsum("...rs,...s->...r", h, modem.fill(design, vectors)) + np.float32(n0**0.5) * noise
-    if others:
-        power = 10 ** (-channel.sir_db / 10)
-        response = fading.response(fading.paths(other_paths)) * np.float32((power / others) ** 0.5)
-        y, n0 = y + np.einsum("...rs,...s->...r", response, other_symbols), n0 + power
-    if design.estimation.kind == "perfect":
-        seen = Observed(h, y, np.broadcast_to(n0, y.shape[:3]))
-    else:
-        seen = observe(design, y, n0)
-    if design.estimation.whitening != "none":
-        seen = whitened(design, seen, n0, *pilot_residuals(design, y))
-    return [array[rows, burst.data[0][places], burst.data[1][places]] for array in seen]
+        grids = np.zeros((len(y), *burst.known.shape[:2], y.shape[2]), y.dtype)
+        known = Places(*np.nonzero(burst.known.any(axis=2)))
+        grids[:, known.symbols, known.carriers] = self._received(
+            _PILOTS, known, burst.known[known]
+        )[1]
+        if settings.kind == "sage":  # which reads the other frames too
+            grids[:, *burst.data] = self._received(_NEIGHBOURS, Places(*burst.data), self._data())[
+                1
+            ]
+        grids[places.by_burst] = y
+        if settings.kind != "perfect":
+            seen = observe(design, grids, n0, places)
+        if settings.whitening == "none":
+            return seen
+        return whitened(design, seen, places.carriers, n0, *pilot_residuals(design, grids))
+
+    def _gaussians(self, stream: int, *shapes: tuple[int, ...]) -> list[np.ndarray]:
+        ends = np.cumsum([0, *map(math.prod, shapes)]).tolist()
+        words = draws.frame_words((self.seed, stream), self.indices, ends[-1])
+        return [
+            draws.gaussians(words, n, shape, 1.0) for n, shape in zip(ends, shapes, strict=False)
+        ]
+
+    def _data(self) -> np.ndarray:
+        link = self.design.link
+        count = self.design.burst.vectors * link.streams * link.bits_per_symbol
+        words = draws.frame_words((self.seed, _NEIGHBOURS + 1), self.indices, -(-count // 64))
+        points = qam.modulate(draws.bits(words, count), link.bits_per_symbol)
+        return points.reshape(len(words), -1, link.streams)
+
+    def _received(self, stream: int, places: Places, sent: np.ndarray) -> tuple[np.ndarray, ...]:
+        """H and y."""
+        count, h = places.symbols.shape[-1], self.fading.response(self.paths, *places)
+        noise, others = self._gaussians(stream, (count, h.shape[2]), (count, self.others))
+        y = (
+            np.einsum("...rs,...s->...r", h, sent.astype(h.dtype))
+            + np.float32(self.n0**0.5) * noise
+        )
+        if self.others:
+            others *= np.float32((self.interference / self.others) ** 0.5)
+            y += np.einsum(
+                "...rs,...s->...r", self.fading.response(self.other_paths, *places), others
+            )
+        return h, y

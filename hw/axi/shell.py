@@ -36,7 +36,9 @@ class AxiShell(wiring.Component):
         self.packing = words = Packing.of(design, self.block)
         self.decodes = "ok" in dict(self.block.o.payload.shape())
         self.takes_bursts = block in FRONT_BLOCKS
-        self._shares_qr = block in ("qrd", "gram") and design.hardware.vectors_per_matrix > 1
+        self._shares_qr = (
+            block in ("qrd", "gram", "search") and design.hardware.vectors_per_matrix > 1
+        )
         super().__init__(
             {"aclk": In(1), "aresetn": In(1)}
             | _stream_ports("s_axis", words.input_data, words.control, In, Out)

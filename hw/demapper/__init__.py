@@ -19,7 +19,7 @@ def demap(
     t: Timeline,
     design: Design,
     leaves: Children,
-    fallback: list[Held],
+    fallback: list[Held] | None,
     order: list[Held],
     prior: list[Held],
 ) -> list[Held]:
@@ -40,6 +40,7 @@ def demap(
             t.register(
                 pick(beat, [prior[bit].at(start + n) for n, bit in enumerate(own)]), "prior"
             ),
+            is_flagged=fallback is None,
         )
         llrs |= {bit: t.latch(llr, start + 3 + n, f"extrinsic{bit}") for n, bit in enumerate(own)}
     return [llrs[bit] for bit in range(bits)]
@@ -61,14 +62,18 @@ def _sources(t: Timeline, design: Design, order: list[Held], start: int) -> list
     return sources
 
 
-def _extrinsic(t: Timeline, design: Design, posterior: Value, prior: Value) -> Value:
+def _extrinsic(
+    t: Timeline, design: Design, posterior: Value, prior: Value, *, is_flagged: bool
+) -> Value:
     """Two cycles long."""
     f = design.formats
     fwl = max(f.posterior.fwl, f.prior.fwl)
-    gain = t.register(
-        rescale(posterior, f.posterior.fwl, fwl) - rescale(prior, f.prior.fwl, fwl), "gain"
-    )
-    return scaled_llr(t, design, gain, fwl)
+    llr = posterior[:-1].as_signed() if is_flagged else posterior
+    gain = rescale(llr, f.posterior.fwl, fwl) - rescale(prior, f.prior.fwl, fwl)
+    if is_flagged:
+        size = f.posterior.code(design.detector.unopposed)
+        gain = Mux(posterior[-1], Mux(llr[-1], -size, size), gain)
+    return scaled_llr(t, design, t.register(gain, "gain"), fwl)
 
 
 def scaled_llr(t: Timeline, design: Design, gain: Value, fwl: int) -> Value:

@@ -14,8 +14,13 @@ from mimorx.hw.parts.timeline import Held, Timeline
 Offers = tuple[Value, Value]
 
 
-def list_llrs(t: Timeline, design: Design, children: Children, fallback: list[Held]) -> list[Held]:
-    """min over ones − min over zeros for each bit of a path; `fallback` if one is missing."""
+def list_llrs(
+    t: Timeline, design: Design, children: Children, fallback: list[Held] | None
+) -> list[Held]:
+    """min over ones − min over zeros for each bit of a path; `fallback` if one is missing.
+
+    With no fallback, each has a further top bit that says so, and then only its sign counts.
+    """
     f, spread = design.formats, children.spread
     offers = [_family_offers(t, family) for family in children.families]
     start = children.start + (spread.siblings - 1).bit_length() + (spread.families - 1).bit_length()
@@ -26,7 +31,10 @@ def list_llrs(t: Timeline, design: Design, children: Children, fallback: list[He
             _running_least(t, _least(t, list(keys)), start) for keys in zip(*by_family, strict=True)
         )
         llr = narrow(one[:-1] - zero[:-1], f.distance.fwl, f.posterior)
-        if bit < len(fallback):  # nothing has been discarded since the later bits were decided
+        if fallback is None:
+            is_alone = zero[-1] | one[-1]
+            llr = Cat(llr[:-1], Mux(is_alone, zero[-1], llr[-1]), is_alone)
+        elif bit < len(fallback):  # nothing has been discarded since the later bits were decided
             llr = Mux(zero[-1] | one[-1], fallback[bit].at(end), llr)
         llrs.append(t.latch(llr, end, f"llr{bit}"))
     return llrs

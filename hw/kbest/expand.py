@@ -22,8 +22,6 @@ from mimorx.hw.parts.registers import delay
 from mimorx.hw.parts.timeline import Held, Timeline
 from mimorx.tables import qam
 
-_LATENCY = 6
-
 
 class Problem(NamedTuple):
     """One vector's input to the search."""
@@ -44,21 +42,25 @@ class Survivors(NamedTuple):
 class Expansion:
     """One level. The stages are: parent, terms of R·s, their sum, error, square, distance."""
 
+    lead = 0  # cycles that a subclass puts between the sum and the error
+
     def __init__(
-        self, t: Timeline, design: Design, level: int, problem: Problem, parents: Survivors
+        self,
+        t: Timeline,
+        design: Design,
+        level: int,
+        problem: Problem,
+        parents: Survivors,
+        spread: Spread | None = None,
     ) -> None:
-        link = design.link
-        self.t, self.design, self.level, self.problem, self.parents = (
-            t,
-            design,
-            level,
-            problem,
-            parents,
-        )
+        link, self.latency = design.link, 6 + self.lead
+        self.t, self.design, self.level = t, design, level
+        self.problem, self.parents = problem, parents
         self.row, self.axis = link.streams - 1 - level // 2, level % 2
         self.levels = qam.pam_levels(link.axis_bits).tolist()
         self.fwl = max(design.formats.r.fwl, design.formats.z.fwl)
-        self.spread = spread = Spread.narrowest(len(parents.paths), len(self.levels), t.interval)
+        spread = spread or Spread.narrowest(len(parents.paths), len(self.levels), t.interval)
+        self.spread = spread
         self.start = max(
             max(parents.paths[parent].since - beat, 1)
             for family in range(spread.families)
@@ -70,12 +72,14 @@ class Expansion:
             for column in range(self.row + 1, link.streams)
             for axis in range(2)
         }
-        self.diagonal = self._multiples(problem.r[self.row, self.row, 0], self.start + 3)
+        self.diagonal = self._multiples(
+            problem.r[self.row, self.row, 0], self.start + 3 + self.lead
+        )
         self.costs = self._label_costs()
 
     def children(self) -> Children:
         families = [self._family(index) for index in range(self.spread.families)]
-        return Children(self.start + _LATENCY, self.spread, families)
+        return Children(self.start + self.latency, self.spread, families)
 
     def _by_beat(self, stage: int, values: list[Any]) -> Any:
         return pick(self.t.beat(self.start + stage, self.spread.beats), values)
@@ -91,7 +95,8 @@ class Expansion:
 
     def _label_costs(self) -> list[Value]:
         """Each label's bias, plus |prior| for each of its bits that the prior speaks against."""
-        t, f, link, time = self.t, self.design.formats, self.design.link, self.start + 1
+        t, f, link = self.t, self.design.formats, self.design.link
+        time = self.start + 1 + self.lead
         owner = self.problem.order[self.row].at(time)
         penalties = []
         for place in range(link.axis_bits):
@@ -110,9 +115,9 @@ class Expansion:
 
         return [cost(label) for label in range(len(self.levels))]
 
-    def _family(self, index: int) -> Family:
-        t, f, spread = self.t, self.design.formats, self.spread
-        by_beat = spread.parent_by_beat(index)
+    def _parent(self, by_beat: list[int | None]) -> tuple[Value, Any]:
+        """Its path in time for the terms, and its distance in time for the square."""
+        t, f = self.t, self.design.formats
 
         def of_parent(values: list[Held]) -> Any:
             now = [
@@ -125,14 +130,19 @@ class Expansion:
         if self.parents.best:
             best = t.register(self.parents.best.onward(self.start), "best")
             so_far = (so_far - best)[: f.distance.width]
-        so_far = delay(t.m, so_far, 3, "so_far")
+        return path, delay(t.m, so_far, 3 + self.lead, "so_far")
+
+    def _family(self, index: int) -> Family:
+        t, spread, last = self.t, self.spread, self.latency - 1
+        by_beat = spread.parent_by_beat(index)
+        path, so_far = self._parent(by_beat)
         centre = self._centre(path)
         distances = [self._child(sibling, centre, so_far) for sibling in range(spread.siblings)]
 
-        absent = self._by_beat(_LATENCY - 1, [int(parent is None) for parent in by_beat])
+        absent = self._by_beat(last, [int(parent is None) for parent in by_beat])
         return Family(
-            delay(t.m, path, _LATENCY - 1, "path"),
-            t.register(self._by_beat(_LATENCY - 1, spread.label_top_by_beat()), "label_top"),
+            delay(t.m, path, last, "path"),
+            t.register(self._by_beat(last, spread.label_top_by_beat()), "label_top"),
             distances,
             t.register(absent, "absent"),
         )
@@ -158,15 +168,22 @@ class Expansion:
         return t.register(total([*sums, target]), "centre")
 
     def _child(self, sibling: int, centre: Value, so_far: Any) -> Value:
-        t, f = self.t, self.design.formats
         labels = self.spread.label_by_beat(sibling)
         size = self._by_beat(3, [self.diagonal[abs(self.levels[label])] for label in labels])
-        size = rescale(size, f.r.fwl, self.fwl)
         below = self._by_beat(3, [int(self.levels[label] < 0) for label in labels])
+        square = self._square(centre, size, below)
+        return self._distance(square, so_far, self._by_beat(4, [self.costs[n] for n in labels]))
+
+    def _square(self, centre: Value, size: Value, below: Any) -> Value:
+        """Two cycles long. `size` is the diagonal times the level's magnitude."""
+        t, f = self.t, self.design.formats
+        size = rescale(size, f.r.fwl, self.fwl)
         exact = Mux(below, centre + size, centre - size)
         error = t.register(saturate(rescale(exact, self.fwl, f.error.fwl), f.error), "error")
-        square = t.register((error * error)[: 2 * f.error.width - 1], "square")
-        cost = self._by_beat(4, [self.costs[label] for label in labels])
+        return t.register((error * error)[: 2 * f.error.width - 1], "square")
+
+    def _distance(self, square: Value, so_far: Any, cost: Value) -> Value:
+        t, f = self.t, self.design.formats
         base = t.register(total([so_far, cost]), "base")
         return t.register(
             saturate(base + rounded(square, 2 * f.error.fwl, f.distance), f.distance), "distance"

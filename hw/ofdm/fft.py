@@ -13,9 +13,7 @@ from mimorx.design.front_end import twiddle_table
 from mimorx.hw import layouts
 from mimorx.hw.ofdm.complex import PRODUCT_CYCLES, TABLE_CYCLES, narrowed, product, table
 from mimorx.hw.parts.arithmetic import narrow
-from mimorx.hw.parts.registers import Ram, count, delay, delay_flag, register
-
-_LONGEST_CHAIN = 4  # of registers; a longer delay goes through a memory
+from mimorx.hw.parts.registers import count, delay, delay_flag, delay_line, register
 
 
 class Fft(wiring.Component):
@@ -50,7 +48,7 @@ class Fft(wiring.Component):
         joins, waiting = valid & place[-1], Signal(self._layout)
         drained, is_empty = count(m, draining, half, "drained")
         m.d.sync += draining.eq(valid & ends | draining & ~is_empty)
-        early = self._layout(_delayed(m, waiting.as_value(), half))
+        early = self._layout(delay_line(m, waiting.as_value(), half))
         sums, differences = (
             Cat(
                 narrow(a + b if adds else a - b, f.spectrum.fwl + halves, f.spectrum)
@@ -81,12 +79,3 @@ class Fft(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         return self._m
-
-
-def _delayed(m: Module, value: Value, cycles: int) -> Value:
-    """`cycles` is a power of two."""
-    if cycles <= _LONGEST_CHAIN:
-        return delay(m, value, cycles, "waiting")
-    line, (place, _) = Ram(m, "line", len(value), cycles), count(m, 1, cycles, "line_place")
-    line.write(place, register(m, value, "entering"), 1)
-    return register(m, line.read((place + 3)[: len(place)]), "leaving")

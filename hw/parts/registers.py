@@ -7,6 +7,8 @@ from typing import Any
 from amaranth import Module, Mux, Signal, Value
 from amaranth.lib.memory import Memory
 
+_LONGEST_CHAIN = 4  # of registers
+
 
 def register(m: Module, value: Any, name: str, *, enable: Any = None) -> Any:
     """`value` a cycle later. A Python integer or an empty value passes through."""
@@ -30,6 +32,16 @@ def delay(m: Module, value: Any, cycles: int, name: str) -> Any:
     for stage in range(1, cycles + 1):
         value = register(m, value, f"{name}_d{stage}")
     return value
+
+
+def delay_line(m: Module, value: Value, cycles: int) -> Value:
+    """As `delay`, through a memory if it is long. A module can have one."""
+    if cycles <= _LONGEST_CHAIN:
+        return delay(m, value, cycles, "waiting")
+    depth = 1 << (cycles - 3).bit_length()
+    line, (place, _) = Ram(m, "line", len(value), depth), count(m, 1, depth, "line_place")
+    line.write(place, register(m, value, "entering"), 1)
+    return register(m, line.read((place + (3 - cycles) % depth)[: len(place)]), "leaving")
 
 
 def delay_flag(m: Module, flag: Value, cycles: int, name: str) -> Value:

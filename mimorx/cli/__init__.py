@@ -1,14 +1,16 @@
 """The `mimorx` command: one module a command, each a thin skin over a Python call."""
 
+import contextlib
 import importlib
 import importlib.metadata
-from collections.abc import Sequence
-from typing import Annotated
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Any
 
 import typer
 
 from mimorx.cli.common import note
-from mimorx.errors import CheckFailed, MimorxError
+from mimorx.errors import CheckFailed, MimorxError, Notice
 
 __all__ = ["main"]
 
@@ -24,6 +26,9 @@ COMMANDS = (
     "ranges",
     "optimize",
     "explore",
+    "exit",
+    "compare",
+    "reproduce",
     "encode",
     "decode",
     "detect",
@@ -61,10 +66,27 @@ def application() -> typer.Typer:
     return app
 
 
+@contextlib.contextmanager
+def _notices() -> Iterator[None]:
+    """A `Notice` is one line on standard error, once."""
+    usual = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *more: Any, **named: Any) -> None:
+        note(f"mimorx: {message}") if category is Notice else usual(
+            message, category, *more, **named
+        )
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", Notice)
+        warnings.showwarning = show
+        yield
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit code: 0 done, 1 a check failed, 2 bad input."""
     try:
-        application()(args=arguments, prog_name="mimorx")
+        with _notices():
+            application()(args=arguments, prog_name="mimorx")
     except SystemExit as end:
         if end.code == INTERRUPTED:
             note("mimorx: interrupted")

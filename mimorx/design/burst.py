@@ -7,6 +7,7 @@ import numpy as np
 
 from mimorx.design.keys import refuse
 from mimorx.design.ofdm import Ofdm
+from mimorx.design.sections import SharedLink
 from mimorx.tables import gold, wifi
 
 #: For each port, the first carrier of every sixth in each symbol of a slot: TS 36.211 §6.10.1.2.
@@ -82,6 +83,11 @@ def check_burst(design: Any) -> None:
         refuse("ofdm.labels", ofdm.labels, "they take a fixed format that fills whole symbols")
     if ofdm.packet_bytes and (ofdm.fft, ofdm.recording_rate) != (wifi.FFT, wifi.SAMPLE_RATE):
         refuse("ofdm.packet_bytes", ofdm.packet_bytes, "802.11n has an FFT of 64, at 20 MS/s")
+
+
+def require_one_codeword(design: Any) -> None:
+    if isinstance(design.link, SharedLink):
+        refuse("detector.kind", design.detector.kind, "a recording has one codeword at a time")
 
 
 def _training(ofdm: Ofdm, carriers: np.ndarray, streams: int) -> tuple[list[int], np.ndarray]:

@@ -25,6 +25,7 @@ from mimorx.design.sections import (
     Hardware,
     Link,
     Schedule,
+    SharedLink,
 )
 from mimorx.design.signals import LOOP_FORMATS, LOOP_SIGNALS, Formats, Signal
 from mimorx.errors import InputError
@@ -268,10 +269,17 @@ def resolve(name: str, given: Mapping[str, Any]) -> Design:
     code_class = _kind("code", tables["code"].get("kind", "turbo"))
     if is_enabled(tables["flexible"]) or code_class.kind == "none":
         tables["link"].setdefault("interleaver", "none")
-    link = Link.resolve(tables["link"])
+    kind = choice(*KINDS["detector"])("detector.kind", tables["detector"].get("kind", "kbest"))
+    is_shared = getattr(_kind("detector", kind), "shares_streams", False)
+    link = (SharedLink if is_shared else Link).resolve(tables["link"], int(kind == "alamouti"))
+    if is_shared:
+        _kind("detector", kind).resolve(tables["detector"], link)  # which may refuse the link
+    if kind == "alamouti":
+        tables["channel"].setdefault("coherence", 2)
     code, ofdm = code_class.resolve(tables["code"], link), Ofdm.resolve(tables["ofdm"], link)
-    default_kind = "map" if link.modulation == "bpsk" else "kbest"
-    detector_class = _kind("detector", tables["detector"].get("kind", default_kind))
+    if link.modulation == "bpsk":
+        kind = tables["detector"].get("kind", "map")
+    detector_class = _kind("detector", kind)
     inner = code.default_iterations
     if detector_class.feedback is None:  # a second pass would repeat the first
         inner = (sum(inner),)
@@ -309,9 +317,24 @@ def resolve(name: str, given: Mapping[str, Any]) -> Design:
         name=name,
         given=tuple(given.items()),
     )
+    _check_detector(design)
     if ofdm:
         check_burst(design)
     return design
+
+
+def _check_detector(design: Design) -> None:
+    kind, inner = design.detector.kind, list(design.schedule.inner)
+    if design.detector.is_hard and len(inner) > 1:
+        legal = f'"{kind}" is a hard detector, and takes no priors: use [{sum(inner)}], or kbest'
+        refuse("schedule.inner", inner, legal)
+    if isinstance(design.link, SharedLink) and design.flexible:
+        refuse("detector.kind", kind, "it takes a fixed format: set flexible.enabled = false")
+    if kind == "alamouti" and design.ofdm:
+        refuse("detector.kind", kind, "it takes a flat channel: leave [ofdm] out")
+    if kind == "alamouti" and (design.vectors % 2 or design.channel.coherence % 2):
+        legal = f"its blocks are two vectors, so it and the frame's {design.vectors} must be even"
+        refuse("channel.coherence", design.channel.coherence, legal)
 
 
 def _signals(detector: Any, code: Any, ofdm: Ofdm | None) -> dict[str, Signal]:

@@ -16,9 +16,10 @@ from mimorx.tables import qam
 
 
 @dataclass(frozen=True, kw_only=True)
-class KBest:
-    kind: str = key(choice("kbest"), "kbest, mmse-ic, lmmse; map tries all, in float", "kbest")
-    k: int = key(whole(2, 64), "paths kept at each level, 2 to 64")
+class Search:
+    """What the searches that have RTL share."""
+
+    kind: str
     scale: float = key(scale_factor, "factor on the extrinsic LLRs, in steps of 1/32", 0.84375)
     clip: float = key(number(1, math.inf), "largest extrinsic LLR; inf turns clipping off", 8.0)
     n0_floor: float = key(number(2**-14, 1), "a smaller N0 is raised to this")
@@ -31,29 +32,23 @@ class KBest:
         "posterior": Signal(Sign.SYMMETRIC, "a posteriori LLR from a list of paths"),
     }
     feedback: ClassVar[str] = "extrinsic"
+    is_hard: ClassVar[bool] = False
 
     @classmethod
     def resolve(cls, given: Mapping[str, Any], link: Link) -> Self:
         if link.modulation == "bpsk":
-            refuse("detector.kind", "kbest", 'it searches square QAM; bpsk takes "map"')
-        defaults: dict[str, Any] = {
-            "k": {"qpsk": 4, "16qam": 8, "64qam": 32}[link.modulation],
-            # 6 dB for each bit of an axis keeps the scaled lattice the same size.
-            "n0_floor": 4.0 ** -(link.axis_bits + 1),
-        }
+            refuse(
+                "detector.kind",
+                given.get("kind", "kbest"),
+                'it searches square QAM; bpsk takes "map"',
+            )
+        # 6 dB for each bit of an axis keeps the scaled lattice the same size.
+        defaults: dict[str, Any] = cls.defaults(link) | {"n0_floor": 4.0 ** -(link.axis_bits + 1)}
         return cls(**defaults | checked(cls, "detector", given))
 
-    @property
-    def default_cycles(self) -> int:
-        return self.k
-
-    @property
-    def title(self) -> str:
-        return f"K-Best with K = {self.k}"
-
-    def parents(self, link: Link, level: int) -> int:
-        """The paths that enter a level of the tree."""
-        return min(self.k, 1 << level * link.axis_bits)
+    @staticmethod
+    def defaults(link: Link) -> dict[str, Any]:
+        return {}
 
     def default_formats(self, link: Link, chosen: Formats) -> dict[str, tuple[int, int]]:
         """What `mimorx optimize` finds for the presets, as rules: see docs/word-lengths.md."""
@@ -93,6 +88,28 @@ class KBest:
         most = 29 - max(f.posterior.iwl, f.prior.iwl) - 5
         for name in ("posterior", "prior", "llr"):
             f.require(name, f[name].fwl <= most, f"the integer model takes an fwl of {most} here")
+
+
+@dataclass(frozen=True, kw_only=True)
+class KBest(Search):
+    kind: str = key(choice("kbest"), "kbest, mmse-ic, lmmse; many more in float", "kbest")
+    k: int = key(whole(2, 64), "paths kept at each level, 2 to 64")
+
+    @staticmethod
+    def defaults(link: Link) -> dict[str, Any]:
+        return {"k": {"qpsk": 4, "16qam": 8, "64qam": 32}[link.modulation]}
+
+    @property
+    def default_cycles(self) -> int:
+        return self.k
+
+    @property
+    def title(self) -> str:
+        return f"K-Best with K = {self.k}"
+
+    def parents(self, link: Link, level: int) -> int:
+        """The paths that enter a level of the tree."""
+        return min(self.k, 1 << level * link.axis_bits)
 
 
 def bias_table(tree: Link, axis_bits: int, formats: Formats) -> np.ndarray:

@@ -7,18 +7,48 @@ from mimorx.errors import InputError
 
 _MODELS = {"golden": "float", "fixedpoint": "fixed", "hw": "rtl"}
 _MMSE = dict.fromkeys(_MODELS, "mmse:MmseDetector")
+_BREADTH, _DEPTH = "family.breadth_first:BreadthFirst", "family.depth_first:DepthFirst"
+_FILTER, _LAYERS = "family.filters:Filter", "family.layers:Successive"
+_LISTS = {"golden": _BREADTH, "fixedpoint": "lists:ListDetector", "hw": "lists:ListDetector"}
+#: Kinds, their class in `design.family`, and their float model.
+_FLOAT_ONLY = [
+    ("map", "ExhaustiveMap", "map:MapDetector"),
+    ("sts", "SingleTree", _DEPTH),
+    ("lsd", "ListSphere", _DEPTH),
+    ("list-kbest pair-kbest", "ListKBest", _BREADTH),
+    ("soft-zf", "Soft", _FILTER),
+    ("mmse-ic1 mmse-ic2 i-vblast", "Cancelling", _FILTER),
+    ("soft-sic", "TwoCodewords", _LAYERS),
+    ("ssfe-sic", "SsfeSic", _LAYERS),
+    ("alamouti", "Alamouti", "family.filters:Alamouti"),
+    ("ml", "ExhaustiveMl", "map:MapDetector"),
+    ("zf mmse", "Hard", _FILTER),
+    ("sic osic sqrd mmse-sqrd", "Successive", _BREADTH),
+    ("sphere-fp sphere-se", "Sphere", _DEPTH),
+    ("stack", "Sphere", "family.best_first:Stack"),
+    ("fsd", "FixedSphere", _BREADTH),
+    ("hard-kbest", "HardKBest", _BREADTH),
+    ("lll", "HardTree", "family.reduction:Reduced"),
+]
 #: For each section and kind: `module:Class` under each layer that has it. Imported on first use.
 KINDS = {
     "detector": {
-        "kbest": {
-            "design": "kbest:KBest",
-            "golden": "detector:KBestDetector",
-            "fixedpoint": "detector:KBestDetector",
-            "hw": "detector:KBestDetector",
-        },
+        "kbest": {"design": "kbest:KBest"} | dict.fromkeys(_MODELS, "detector:KBestDetector"),
         "mmse-ic": {"design": "mmse:MmseIc"} | _MMSE,
         "lmmse": {"design": "mmse:Lmmse"} | _MMSE,
-        "map": {"design": "map:ExhaustiveMap", "golden": "map:MapDetector"},
+        "lc-kbest": {"design": "lists:LcKBest"} | _LISTS,
+        "ssfe": {"design": "lists:Ssfe"} | _LISTS,
+        "rescoring": {
+            "design": "lists:Rescoring",
+            "golden": "family.breadth_first:Rescoring",
+            "fixedpoint": "rescoring:Rescorer",
+            "hw": "lists.rescoring:Rescorer",
+        },
+    }
+    | {
+        kind: {"design": f"family:{design}", "golden": golden}
+        for kinds, design, golden in _FLOAT_ONLY
+        for kind in kinds.split()
     },
     "code": {
         "turbo": {

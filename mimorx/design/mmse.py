@@ -44,6 +44,7 @@ class Lmmse:
     default_cycles: ClassVar[int] = 16
     title: ClassVar[str] = "LMMSE"
     feedback: ClassVar[str | None] = None
+    is_hard: ClassVar[bool] = False
 
     @classmethod
     def resolve(cls, given: Mapping[str, Any], link: Link) -> Self:

@@ -30,14 +30,14 @@ class Link:
     scrambling_seed: int = key(whole(0, 2**31 - 1), "the sequence's c_init", 1)
 
     @classmethod
-    def resolve(cls, given: Mapping[str, Any]) -> Self:
+    def resolve(cls, given: Mapping[str, Any], least_rx: int | None = None) -> Self:
         keys = checked(cls, "link", given)
         tx = keys.setdefault("tx", 4)
         streams = keys.setdefault("streams", tx)
         rx = keys.setdefault("rx", tx)
         if streams > tx:
             refuse("link.streams", streams, f"{tx} transmit antennas carry 1 to {tx} streams")
-        if rx < streams:
+        if rx < (least_rx or streams):
             refuse("link.rx", rx, f"{streams} streams need {streams} to 8 receive antennas")
         return cls(**keys)
 
@@ -52,6 +52,14 @@ class Link:
     @property
     def bits_per_vector(self) -> int:
         return self.streams * self.bits_per_symbol
+
+
+class SharedLink(Link):
+    """A frame has half the streams' bits: the rest carry another codeword, or a space-time code."""
+
+    @property
+    def bits_per_vector(self) -> int:
+        return self.streams // 2 * self.bits_per_symbol
 
 
 def _iteration_list(name: str, value: Any) -> tuple[int, ...]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mimorx.design import Design
+from mimorx.design.burst import require_one_codeword
 from mimorx.design.keys import choice, refuse
 from mimorx.radio.survey import Survey, survey
 from mimorx.readers.recordings import Recording
@@ -43,6 +44,7 @@ def receive(
     recording = recording if isinstance(recording, Recording) else Recording.of(recording)
     if design.estimation.kind == "perfect":
         refuse("estimator.kind", "perfect", "a recording's channel is not known")
+    require_one_codeword(design)
     size = survey(design, recording, notice)
     if model != "float":
         return _in_integers(design, recording, size, model, notice)

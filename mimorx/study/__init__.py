@@ -1,15 +1,27 @@
 """Monte Carlo studies of a design."""
 
+from mimorx.study.compare import Contender, compare_designs, comparison_figure
+from mimorx.study.exit import ExitChart, exit_chart, exit_figure
+from mimorx.study.published import Row, published_results, reproduce
 from mimorx.study.rates.curves import Loss, Point, Sweep, Threshold
 from mimorx.study.rates.output import sweep_csv, sweep_figure, sweep_svg
 from mimorx.study.rates.sweep import error_rates
 
 __all__ = [
+    "Contender",
+    "ExitChart",
     "Loss",
     "Point",
+    "Row",
     "Sweep",
     "Threshold",
+    "compare_designs",
+    "comparison_figure",
     "error_rates",
+    "exit_chart",
+    "exit_figure",
+    "published_results",
+    "reproduce",
     "sweep_csv",
     "sweep_figure",
     "sweep_svg",

@@ -14,6 +14,10 @@ _SEARCH: dict[str, type[FixedBench]] = {
     "demapper": detector.DemapperBench,
     "detector": detector.DetectorBench,
 }
+_RESCORING: dict[str, type[FixedBench]] = {
+    "search": detector.ListSearchBench,
+    "detector": detector.RescorerBench,
+}
 _FILTER: dict[str, type[FixedBench]] = {
     "gram": mmse.GramBench,
     "mapper": mmse.MapperBench,
@@ -28,4 +32,5 @@ def fixed_bench(design: Design, block: str, codes: Inputs, seed: int = 0) -> Ben
         return DecoderBench(design, first_pass_llrs(design, codes))
     if block == "receiver":
         return ReceiverBench(design, codes, seed)
-    return (_SEARCH if design.detector.kind == "kbest" else _FILTER)[block](design, codes, seed)
+    benches = {"lmmse": _FILTER, "mmse-ic": _FILTER, "rescoring": _RESCORING}
+    return benches.get(design.detector.kind, _SEARCH)[block](design, codes, seed)

@@ -36,3 +36,14 @@ class DemapperBench(DetectorBench):
     def set_up(self, codes: Inputs, random: np.random.Generator) -> None:
         super().set_up(codes, random)
         self.inputs |= self.model.detector.leaves(self.context, self.prior)._asdict()
+
+
+class RescorerBench(DetectorBench):
+    def context_fields(self) -> Codes:
+        return self.context._asdict()
+
+
+class ListSearchBench(FixedBench):
+    def set_up(self, codes: Inputs, random: np.random.Generator) -> None:
+        self.inputs = codes._asdict()
+        self.expected = self.model.detector.prepare(codes.h, codes.y, codes.n0)._asdict()

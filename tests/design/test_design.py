@@ -14,7 +14,8 @@ from mimorx.design import parse_settings
 
 KINDS = [load_design("lte-flexible"), load_design("wifi-2x2", {"detector.kind": "mmse-ic"})]
 KINDS += [load_design("wifi-ht20", {"ofdm.packet_bytes": 0})]
-KEYS = sorted({"code.coded_bits", "detector.algorithm"}.union(*(d.settings() for d in KINDS)))
+KINDS += [load_design("lte-2x2", {"detector.kind": kind}) for kind in ("ssfe", "lsd", "fsd", "map")]
+KEYS = sorted({"code.coded_bits"}.union(*(d.settings() for d in KINDS)))
 
 
 def test_the_default_is_the_thesiss_link():

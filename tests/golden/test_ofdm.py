@@ -26,8 +26,9 @@ def test_delay_spreads_are_those_of_ts_36_101(kind, rms_ns):
 def test_fading_is_rayleigh_with_the_profiles_and_jakess_correlations(kind):
     design = LTE.replace({"channel.kind": kind, "channel.doppler_hz": 600, "ofdm.carriers": 72})
     model = fading.Fading(design, design.burst.windows)
-    h = model.response(model.link_paths(gaussians(1500, *model.draw_shape(2))))
-    h = np.moveaxis(h, (1, 2), (-2, -1)).reshape(-1, 14, 72)
+    gains = model.link_paths(gaussians(1500, *model.draw_shape(2)))
+    h = model.response(gains, *np.indices((14, 72)).reshape(2, -1))
+    h = np.moveaxis(h, 1, -1).reshape(-1, 14, 72)
     assert np.mean(abs(h) ** 2) == pytest.approx(1, abs=0.03)
     assert np.mean(abs(h) ** 2 < 0.1) == pytest.approx(1 - np.exp(-0.1), abs=0.01)
     seconds = (design.burst.windows - design.burst.windows[0]) / design.air.sample_rate
@@ -80,14 +81,19 @@ def error_over_n0(design, ebn0_db=10):
 
 def test_each_estimator_takes_off_the_noise_that_theory_says():
     flat = LTE.replace({"channel.kind": "rayleigh", "channel.doppler_hz": 0})
-    kinds = ("ls", "smooth", "tsvd", "lmmse", "mmse-filter", "sage")
+    kinds = ("ls", "smooth", "tsvd", "lmmse", "mmse-filter")
     errors = {kind: error_over_n0(flat.replace({"estimator.kind": kind})) for kind in kinds}
     # A straight line between two noisy points keeps two thirds, in frequency and then in time.
     assert errors["ls"] == pytest.approx(0.5, abs=0.08)
     # A projection keeps the share of the dimensions that it spans: 43 of 100.
     assert errors["tsvd"] == pytest.approx(0.43 * 0.75, abs=0.06)
     assert errors["lmmse"] < errors["mmse-filter"] < errors["tsvd"] > errors["smooth"]
-    assert errors["sage"] < errors["ls"]
+
+
+def test_sage_follows_fast_fading_between_the_pilots():
+    fast = LTE.replace({"channel.doppler_hz": 500, "link.rx": 4, "link.modulation": "qpsk"})
+    sage, tsvd = (error_over_n0(fast.replace({"estimator.kind": k}), 25) for k in ("sage", "tsvd"))
+    assert sage < 0.2 * tsvd
 
 
 def test_the_dft_has_a_floor_that_the_pseudo_inverse_has_not():

@@ -13,6 +13,7 @@ from mimorx.design import Design
 from mimorx.design.keys import choice, whole
 from mimorx.errors import InputError
 from mimorx.study.explore import measure
+from mimorx.study.memory import remembered
 
 MAX_CANDIDATES = 500
 
@@ -71,20 +72,20 @@ def _measured(
     design: Design, settings: dict[str, Any], folder: Path, target: str, frames: int, seed: int
 ) -> Candidate:
     algorithm, circuit = design.fingerprint(hardware=False), design.fingerprint()
-    ebn0_db = measure.remembered(
+    ebn0_db = remembered(
         folder,
         "ebn0",
         [algorithm, frames, seed],
         lambda: measure.required_ebn0(design, frames, seed),
     )
     level = 0.0 if ebn0_db is None else ebn0_db
-    cycles = measure.remembered(
+    cycles = remembered(
         folder,
         "cycles",
         [circuit, level, seed],
         lambda: measure.cycles_per_frame(design, level, seed),
     )
-    resources = measure.remembered(
+    resources = remembered(
         folder, "area", [circuit, target], lambda: measure.resources(design, target)
     )
     return Candidate(

@@ -1,33 +1,14 @@
-"""The three measurements of a design, each kept in a folder once it is made."""
-
-import json
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any
+"""The three measurements of a design."""
 
 from mimorx import boards, fixedpoint, golden, sim
-from mimorx.cache import digest, source_digest
 from mimorx.design import Design
 from mimorx.errors import CheckFailed
-from mimorx.files import write_whole
 
 FORMAT_VERSION = 1
 TARGET_FER = 0.01
 _RANGE_DB = (-12.0, 40.0)
 _RESOLUTION_DB = 0.02
 _BATCH = 128
-
-
-def remembered(folder: Path, name: str, conditions: Any, measure: Callable[[], Any]) -> Any:
-    """`measure()`, unless this version of mimorx has stored it for the same conditions."""
-    path = folder / "measured" / f"{name}-{digest(json.dumps(conditions), source_digest())}.json"
-    try:
-        return json.loads(path.read_text())["value"]
-    except (OSError, ValueError, KeyError, TypeError):
-        value = measure()
-    record = {"format_version": FORMAT_VERSION, "conditions": conditions, "value": value}
-    write_whole(path, json.dumps(record))
-    return value
 
 
 def required_ebn0(design: Design, frames: int, seed: int) -> float | None:
@@ -62,8 +43,8 @@ def cycles_per_frame(design: Design, ebn0_db: float, seed: int) -> float:
     return round(result.cycles_per_frame, 1)
 
 
-def resources(design: Design, target: str) -> dict[str, float]:
+def resources(design: Design, target: str, block: str = "receiver") -> dict[str, float]:
     """What synthesis reports; the first entry stands for the area."""
-    area = boards.synthesise(design, "receiver", target)
+    area = boards.synthesise(design, block, target)
     names = ("kge", "memory_bits") if target == "asic" else ("luts", "ffs", "dsps", "brams")
     return {name: getattr(area, name) for name in names}

@@ -1,0 +1,1 @@
+"""The detectors that the default is weighed against: filters, and walks over one tree."""

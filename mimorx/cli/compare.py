@@ -1,0 +1,84 @@
+"""`mimorx compare`."""
+
+import dataclasses
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from mimorx.cli import common
+from mimorx.design import Design, parse_settings
+from mimorx.errors import InputError
+from mimorx.files import require_picture_suffix, write_picture
+
+if TYPE_CHECKING:
+    from mimorx.study import Contender
+
+_COLUMNS = ["design", "Eb/N0", "95% interval", "limit", "passes", "nodes", "counted ×", "counted +"]
+_COLUMNS += ["formula ×", "formula +", "detector's area"]
+
+
+def command(
+    sources: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="DESIGN...", help="Files or presets. KEY=VALUE;... is the first, changed so."
+        ),
+    ],
+    target_ber: Annotated[float, typer.Option(metavar="BER", help="Find its Eb/N0.")] = 1e-4,
+    model: Annotated[
+        str, typer.Option("--model", metavar="M", help="float, fixed or rtl.")
+    ] = "float",
+    frames: Annotated[int, typer.Option(metavar="MAX", help="Most frames at a point.")] = 3000,
+    target: Annotated[
+        str, typer.Option(metavar="NAME", help="Synthesise for ecp5, xilinx7, asic or none.")
+    ] = "ecp5",
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The curves: .png, .svg.")
+    ] = None,
+    seed: common.SeedOption = 0,
+    settings: common.SetOption = None,
+    as_json: common.JsonOption = False,
+) -> None:
+    """Several designs on the same frames: Eb/N0, nodes, operations and area."""
+    from mimorx.study.compare import FORMAT_VERSION, compare_designs, comparison_figure
+
+    designs = _designs(sources, settings)
+    if plot:
+        require_picture_suffix(plot)
+    options: dict[str, Any] = {"target_ber": target_ber, "model": model, "frames": frames}
+    options |= {"seed": seed, "target": None if target == "none" else target}
+    with common.progress_bar("Comparing") as progress:
+        found = compare_designs(designs, progress=progress, **options)
+    if plot:
+        write_picture(comparison_figure(found), plot)
+    if as_json:
+        common.print_json({"format_version": FORMAT_VERSION, "designs": list(map(_record, found))})
+    else:
+        common.print_table(_COLUMNS, map(_row, found))
+
+
+def _designs(sources: list[str], settings: list[str] | None) -> dict[str, Design]:
+    designs: dict[str, Design] = {}
+    for source in sources:
+        if "=" not in source or Path(source).exists():
+            designs[source] = common.chosen_design(source, settings)
+        elif designs:
+            designs[source] = designs[sources[0]].replace(parse_settings(source.split(";")))
+        else:
+            raise InputError(f"{source} changes the first design, so name one before it")
+    return designs
+
+
+def _record(contender: "Contender") -> dict[str, Any]:
+    formula = contender.formula and contender.formula._asdict()
+    return dataclasses.asdict(contender) | {"work": contender.work._asdict(), "formula": formula}
+
+
+def _row(c: "Contender") -> list[Any]:
+    ends = " to ".join(
+        "?" if x is None else f"{x:.2f}" for x in (c.threshold.low, c.threshold.high)
+    )
+    formula = list(zip(*c.formula, strict=True)) if c.formula else [None, None]
+    area = c.area and ", ".join(f"{value:g} {name}" for name, value in c.area.items())
+    return [c.name, c.threshold.ebn0_db, ends, c.limit_db, *c.work[:4], *formula, area]

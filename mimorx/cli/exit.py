@@ -1,0 +1,48 @@
+"""`mimorx exit`."""
+
+import dataclasses
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mimorx.cli import common
+from mimorx.files import require_picture_suffix, write_picture
+
+
+def command(
+    ebn0: Annotated[float, typer.Option(metavar="DB", help="Eb/N0 of the detector's curve.")],
+    source: common.DesignArgument = None,
+    frames: Annotated[
+        int,
+        typer.Option(metavar="N", help="Frames for each split of the iterations; 0 tries none."),
+    ] = 500,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The chart: .png, .svg.")
+    ] = None,
+    seed: common.SeedOption = 0,
+    settings: common.SetOption = None,
+    as_json: common.JsonOption = False,
+) -> None:
+    """An EXIT chart with the measured trajectory, and the best split of the iterations."""
+    from mimorx.study.exit import FORMAT_VERSION, exit_chart, exit_figure
+
+    design = common.chosen_design(source, settings)
+    if plot:
+        require_picture_suffix(plot)
+    with common.progress_bar("Measuring"):
+        chart = exit_chart(design, ebn0, frames=frames, seed=seed)
+    if plot:
+        write_picture(exit_figure(design, chart), plot)
+    if as_json:
+        best = {"recommended": chart.splits[0].inner if chart.splits else None}
+        common.print_json({"format_version": FORMAT_VERSION} | dataclasses.asdict(chart) | best)
+        return
+    steps = ((number, *step) for number, step in enumerate(chart.trajectory, 1))
+    common.print_table(["pass", "in the priors", "in the LLRs"], steps)
+    state = "open" if chart.tunnel > 0 else "closed"
+    print(f"\nThe tunnel is {state}: where it is narrowest, a pass gains {chart.tunnel:.3f} bit.\n")
+    if chart.splits:
+        rows = map(dataclasses.astuple, chart.splits)
+        common.print_table(["iterations", "frames", "frame errors", "BER"], rows)
+        print(f"\nRecommended: schedule.inner = {list(chart.splits[0].inner)}")

@@ -1,0 +1,52 @@
+"""`mimorx reproduce`."""
+
+import dataclasses
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from mimorx.cli import common
+
+if TYPE_CHECKING:
+    from mimorx.study import Row
+
+COLUMNS = ["row", "published", "ours", "95% interval", "frames", "verdict"]
+
+
+def command(
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="A result; left out, they are listed.")
+    ] = None,
+    rows: Annotated[
+        str, typer.Option(metavar="TEXT", help="Only rows with this in their name.")
+    ] = "",
+    quick: Annotated[bool, typer.Option("--quick", help="A twentieth of the frames.")] = False,
+    seed: common.SeedOption = 2026,
+    output: common.OptionalOutputOption = None,
+    as_json: common.JsonOption = False,
+) -> None:
+    """Run a published result again. With -o, each measurement is kept, so that a run resumes."""
+    from mimorx.study.published import FORMAT_VERSION, published_results, reproduce
+
+    if name is None:
+        common.print_result(published_results(), as_json)
+        return
+    found = []
+    for row in reproduce(name, rows=rows, quick=quick, seed=seed, folder=output):
+        common.note(f"{row.name}: {row.verdict}")
+        found.append(row)
+    if as_json:
+        record = {"format_version": FORMAT_VERSION, "name": name, "seed": seed, "quick": quick}
+        common.print_json(record | {"rows": list(map(dataclasses.asdict, found))})
+    else:
+        print(published_results()[name], end="\n\n")
+        common.print_table(COLUMNS, map(cells, found))
+
+
+def cells(row: "Row") -> list[Any]:
+    def text(value: float | None) -> str:
+        return "?" if value is None else f"{value:.0f}" if abs(value) >= 50 else f"{value:.2f}"
+
+    interval = "" if row.low == row.high == row.measured else f"{text(row.low)} to {text(row.high)}"
+    published = f"{row.relation.strip('=')}{row.published:g}"
+    return [row.name, published, text(row.measured), interval, row.frames or "", row.verdict]

@@ -1,0 +1,94 @@
+"""Several designs side by side: what each needs, and what it costs."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from mimorx.design import Design
+from mimorx.design.keys import choice, number
+from mimorx.design.kinds import KINDS
+from mimorx.errors import InputError
+from mimorx.study.compare.measures import Work, capacity_limit_db, counted_work
+from mimorx.study.compare.operations import Operations, formula
+from mimorx.study.rates.curves import Point, Threshold
+from mimorx.study.rates.search import Target, find_threshold
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Contender:
+    name: str
+    threshold: Threshold
+    limit_db: float
+    work: Work  # at the threshold, or else at the last point
+    formula: Operations | None
+    area: dict[str, float] | None  # of the detector block
+    points: list[Point]
+
+
+def compare_designs(
+    designs: Mapping[str, Design],
+    *,
+    target_ber: float = 1e-4,
+    model: str = "float",
+    frames: int = 3000,
+    seed: int = 0,
+    target: str | None = "ecp5",
+    progress: Callable[[int, int], None] | None = None,
+) -> list[Contender]:
+    """Designs with the same link and code get the same frames. `target` is that of synthesis."""
+    level = number(1e-12, 0.4)("target_ber", target_ber)
+    model = choice("float", "fixed", "rtl")("model", model)
+    target = target and choice("ecp5", "xilinx7", "asic")("target", target)
+    for name, design in designs.items():
+        if model != "float" and "hw" not in KINDS["detector"][design.detector.kind]:
+            raise InputError(f"{name} has only the float model: compare that")
+    found: list[Contender] = []
+    for name, design in designs.items():
+        if progress:
+            progress(len(found), len(designs))
+        limit = capacity_limit_db(design, seed)
+        threshold, points = find_threshold(
+            design, Target("ber", level), round(limit + 1), model=model, frames=frames, seed=seed
+        )
+        place = points[-1].ebn0_db if threshold.ebn0_db is None else threshold.ebn0_db
+        work, area = counted_work(design, place, seed), _area(design, target)
+        found.append(Contender(name, threshold, limit, work, formula(design), area, points))
+    return found
+
+
+def _area(design: Design, target: str | None) -> dict[str, float] | None:
+    if target is None:
+        return None
+    from mimorx import hw
+    from mimorx.study.explore.measure import resources
+
+    try:
+        cycles = hw.build_block(design, "detector").interval
+    except InputError:  # this kind, or one of its keys, has no RTL
+        return None
+    return resources(design, target, "detector") | {"cycles": cycles}
+
+
+def comparison_figure(contenders: list[Contender]) -> "Figure":
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(8, 5), layout="constrained")
+    axes = figure.subplots()
+    for contender in contenders:
+        seen = [point for point in contender.points if point.frame_errors]
+        x, label = [p.ebn0_db for p in seen], contender.name.replace("$", r"\$")
+        [line] = axes.plot(x, [p.ber for p in seen], "o-", markersize=3, label=label)
+        bounds = [p.ber_low for p in seen], [p.ber_high for p in seen]
+        axes.vlines(x, *bounds, line.get_color(), alpha=0.5)
+        axes.axvline(contender.limit_db, color=line.get_color(), linestyle=":")
+    axes.axhline(contenders[0].threshold.target_ber, color="grey", linewidth=0.8)
+    axes.set(yscale="log", xlabel="Eb/N0 (dB)", ylabel="Bit error rate")
+    axes.set_title("95% intervals; the dotted lines are the capacity limits")
+    axes.grid(which="both", alpha=0.25)
+    axes.legend(fontsize="small")
+    return figure
