@@ -1,4 +1,4 @@
-"""Measure the table in docs/figures.md again. All of it takes about four hours of CPU.
+"""Measure the table in docs/figures.md again. All of it takes about five hours of CPU.
 
     python benchmarks/figures.py [GROUP ...]
 
@@ -7,60 +7,37 @@ Only the rows of the named groups are replaced, as each group ends.
 
 import argparse
 import itertools
-import os
-import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from link_figures import detectors, ofdm_cycles, ofdm_measured, ofdm_rates, precoded
+from measuring import (
+    CANCELLING,
+    CARRIER_VECTORS_A_SECOND,
+    CLOCK_MHZ,
+    DEFAULT,
+    SEED,
+    WIFI,
+    Rows,
+    counted,
+    loss_row,
+    routed,
+    simulated,
+    sweep,
+    threshold_row,
+)
 
-from mimorx import CheckFailed, boards, fixedpoint, golden, hw, load_design, radio, sim
+from mimorx import boards, fixedpoint, golden, hw, load_design
 from mimorx.files import write_whole
 from mimorx.sim import simulators
-from mimorx.study import Point, error_rates
 from mimorx.study.explore.measure import required_ebn0
-from mimorx.study.rates.search import Target, find_threshold
 
 PAGE = Path(__file__).parent.parent / "docs" / "figures.md"
-SEED = 2026  # never used for tuning
-CLOCK_MHZ = 75
-CARRIER_VECTORS_A_SECOND = 7.2e6
 LOSS_FRAMES = {"lte-4x4": 30_000, "lte-2x2": 30_000, "lte-4x4-64qam": 6_000}
 _BATCH = 128
 _RULE = "|---|---|---|---|\n"
-DEFAULT, WIFI = load_design("lte-4x4"), load_design("wifi-4x4")
-CANCELLING = DEFAULT.replace({"detector.kind": "mmse-ic"})
-
-#: What was measured, the figure, and how.
-Rows = Iterator[tuple[str, str, str]]
-
-
-def sweep(design: Any, ebn0_db: Any, **options: Any) -> Any:
-    return error_rates(design, ebn0_db, seed=SEED, **{"errors": 0} | options)
-
-
-def counted(point: Point) -> str:
-    return f"{point.frame_errors} in {point.frames:,} frames"
-
-
-def loss_row(title: str, design: Any, most: int, step_db: float = 0.12) -> tuple[str, str, str]:
-    middle = required_ebn0(design, 2000, SEED)
-    result = sweep(design, [middle - step_db, middle, middle + step_db], frames=most, errors=300)
-    gap, frames = result.loss, ", ".join(f"{p.frames:,}" for p in result.curve("fixed"))
-    return (
-        f"{title}: fixed behind float at FER 0.01, near {middle:.1f} dB",
-        f"{gap.db:.3f} dB ({gap.low:.3f} to {gap.high:.3f})",
-        f"Three points of {frames} common frames",
-    )
-
-
-def threshold_row(title: str, design: Any, grid: list[float], frames: int) -> tuple[str, str, str]:
-    result = sweep(design, grid, models="fixed", frames=frames, target_ber=2e-5)
-    found = result.thresholds[0].ebn0_db
-    points = "; ".join(f"{p.ber:.1e} at {p.ebn0_db:g} dB ({counted(p)})" for p in result.points)
-    figure = "beyond these points" if found is None else f"{found:.2f} dB"
-    return f"Eb/N0 for BER 2e-5, fixed, {title}", figure, points
 
 
 def loss() -> Rows:
@@ -109,13 +86,6 @@ def windows() -> Rows:
         ]
         method = "Fixed point, FER 0.01, bisection to 0.02 dB on 3,000 common frames"
         yield f"{title}: loss from windows of {window}", f"{needs[0] - needs[1]:.2f} dB", method
-
-
-def simulated(design: Any, **options: Any) -> sim.Simulation:
-    result = sim.simulate(design, simulator="compiled", seed=SEED, **options)
-    if result.mismatches:
-        raise CheckFailed(result.first_mismatch)
-    return result
 
 
 def cycles() -> Rows:
@@ -169,27 +139,6 @@ def gates() -> Rows:
             f"{area.kge:.1f} × {interval} = {area.kge * interval:.0f}",
             f"{area.library}; {area.fmax_mhz:.0f} MHz before layout; {', '.join(area.tools)}",
         )
-
-
-def routed(
-    name: str, board: str, clock_mhz: float, block: str = "receiver", **hardware: int
-) -> Rows:
-    with tempfile.TemporaryDirectory() as folder:
-        design = load_design(name, {f"hardware.{key}": value for key, value in hardware.items()})
-        build = boards.build(design, board, Path(folder), block=block, clock_mhz=clock_mhz)
-    is_whole = block == "receiver"
-    a, title = build.area, f"`{name}`{'' if is_whole else f', block `{block}`,'} on `{board}`"
-    title += "".join(f", `{key}` = {value}" for key, value in hardware.items())
-    yield (
-        f"{title}: clock after routing",
-        f"{build.fmax_mhz:.1f} MHz",
-        f"Asked for {build.clock_mhz:g}; seed 1; {', '.join(build.tools)}",
-    )
-    yield (
-        f"{title}: area",
-        f"{a.luts:,} LUTs, {a.ffs:,} flip-flops, {a.dsps} multipliers, {a.brams} RAMs",
-        "With the board top" if is_whole else "With a registered harness",
-    )
 
 
 def flexibility() -> Rows:
@@ -277,91 +226,6 @@ def pairs() -> Rows:
         )
 
 
-def ofdm_rates() -> Rows:
-    testbed = load_design(
-        "testbed-2x2", {"channel.carrier_offset_hz": 2000, "channel.adc_bits": 12}
-    )
-    for ebn0_db in (6, 9, 12):
-        with tempfile.TemporaryDirectory() as folder:
-            sent = radio.transmit(testbed, folder, bursts=100, ebn0_db=ebn0_db, seed=SEED)
-            with radio.open_recordings(sent.meta, 2) as [recording]:
-                passed = [
-                    sum(burst.frames_ok.sum() for burst in radio.receive(testbed, recording, model))
-                    for model in ("float", "fixed")
-                ]
-        title = f"`testbed-2x2` from samples at {ebn0_db} dB: frames lost by float, and by fixed"
-        yield (
-            title,
-            "{}, {}".format(*(1400 - n for n in passed)),
-            "100 bursts of 14; EPA, 2 kHz off",
-        )
-    noise = np.random.default_rng(SEED).standard_normal((2, 10**7, 2), np.float32).view("c8")
-    alarms = [len(list(radio.receive(testbed, noise[..., 0], m))) for m in ("float", "fixed")]
-    yield (
-        "Bursts found in white noise, by float and by fixed",
-        "{}, {}".format(*alarms),
-        "10⁷ samples",
-    )
-    for kind in ("ls", "lmmse"):
-        design = load_design("lte-10mhz", {"estimator.kind": kind})
-        needs = [
-            find_threshold(own, Target("fer", 0.03), 4, frames=1500, errors=100, seed=SEED)[
-                0
-            ].ebn0_db
-            for own in (design, design.replace({"estimator.loop_vectors": 24}))
-        ]
-        yield (
-            f"`lte-10mhz` with `{kind}`: Eb/N0 for FER 0.03, and with `loop_vectors` = 24",
-            "{:.2f} and {:.2f} dB".format(*needs),
-            "Float; 1,500 common frames a point",
-        )
-
-
-def ofdm_measured() -> Rows:
-    """The matrices come from the folder that the tests read."""
-    folder = Path(os.environ["MIMORX_OUTSIDE"], "captures", "wifi_mimo_channels")
-    for name, tx in (("intel5300_3x2", 2), ("intel5300_3x3", 3), ("atheros_3x2", 2)):
-        link = {"link.tx": tx, "link.rx": 3, "channel.file": str(folder / f"{name}.npy")}
-        yield loss_row(f"Measured matrices, `{name}`", WIFI.replace(link), 6000, step_db=0.3)
-
-
-def ofdm_cycles() -> Rows:
-    run = simulated(
-        load_design("testbed-2x2"), block="radio", frames=40, ebn0_db=25, pace=75 / 15.36
-    )
-    yield (
-        "`testbed-2x2`, block `radio`, at 15.36 MS/s and 75 MHz",
-        f"{run.frames} frames of 560 out, {run.frame_errors} wrong",
-        "40 bursts with no gap, at 25 dB",
-    )
-
-
-def detectors() -> Rows:
-    designs = {
-        "`lte-4x4`": DEFAULT,
-        "`thesis-4x4`, with our interleaver": load_design(
-            "thesis-4x4", {"link.interleaver": "priority"}
-        ),
-    }
-    designs |= {
-        f"`{kind}`": DEFAULT.replace({"detector.kind": kind})
-        for kind in ("lc-kbest", "ssfe", "rescoring")
-    }
-    for title, design in designs.items():
-        blocks = ["search"] * (design.detector.kind == "rescoring") + ["detector"]
-        areas = [boards.synthesise(design, block, "ecp5") for block in blocks]
-        found = find_threshold(
-            design, Target("fer", 0.01), 0, model="fixed", frames=3000, seed=SEED
-        )
-        yield (
-            f"{title}: {design.detector.title}",
-            f"{found.threshold.ebn0_db:.2f} dB; {sum(a.luts for a in areas):,} LUTs, "
-            f"{sum(a.ffs for a in areas):,} flip-flops, {sum(a.dsps for a in areas)} multipliers; "
-            f"{hw.build_block(design, 'detector').interval} cycles a vector",
-            f"Fixed, FER 0.01, up to 3,000 frames a point; {' and '.join(blocks)} on ECP5",
-        )
-
-
 GROUPS: dict[str, Callable[[], Rows]] = {
     "loss": loss,
     "threshold": threshold,
@@ -387,6 +251,7 @@ GROUPS: dict[str, Callable[[], Rows]] = {
     "ofdm-cycles": ofdm_cycles,
     "ofdm-board": lambda: routed("testbed-2x2", "ulx3s-85f", CLOCK_MHZ, "radio"),
     "detectors": detectors,
+    "precoded": precoded,
 }
 
 

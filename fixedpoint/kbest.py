@@ -58,7 +58,8 @@ class Tree(NamedTuple):
 
     @classmethod
     def allocate(cls, design: Design) -> "Tree":
-        link, k = design.widest_link, design.detector.k
+        link = design.widest_link
+        k = getattr(design.detector, "k", 1 << link.bits_per_vector)
         labels = 1 << link.axis_bits
         shapes = [k, k, (k, labels), k, k, labels, link.bits_per_vector, link.bits_per_vector]
         return cls(

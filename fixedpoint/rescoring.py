@@ -9,7 +9,7 @@ from mimorx.fixedpoint.kbest import Tree, expand, keep_all, keep_best
 from mimorx.fixedpoint.lists import ListModel, list_posteriors
 from mimorx.fixedpoint.narrow import narrow
 from mimorx.fixedpoint.probe import Log, watched
-from mimorx.lanes import LaneArray, kernel, map_frames, spread, where
+from mimorx.lanes import LaneArray, inline, kernel, map_frames, spread, where
 
 
 class Kept(NamedTuple):
@@ -69,17 +69,24 @@ def _rescore(
     unopposed: int,
     log: Log | None,
 ) -> None:
-    f, count = tree.f, paths.shape[1]
+    count = paths.shape[1]
     for v in range(order.shape[0]):
         to_path_order(prior[v], order[v], tree.prior)
         for place in range(count):
             tree.distances[place], tree.paths[place] = distances[v, place], paths[v, place]
-        for bit in range(prior.shape[1]):
-            penalty = narrow(abs(tree.prior[bit]), f.prior.fwl, f.distance, log)
-            favoured = where(tree.prior[bit] < 0, spread(1, penalty), 0)
-            for place in range(count):
-                tree.distances[place] += where(tree.paths[place] >> bit & 1 != favoured, penalty, 0)
-        for place in range(count):
-            tree.distances[place] = narrow(tree.distances[place], f.distance.fwl, f.distance, log)
+        add_priors(count, tree, log)
         list_posteriors(count, tree, unopposed, log)
         extrinsic_llrs(tree, order[v], prior[v], llr[v], scaling, log)
+
+
+@inline
+def add_priors(count: int, tree: Tree, log: Log | None) -> None:
+    """To each path's distance, |prior| for each of its bits that the prior speaks against."""
+    f = tree.f
+    for bit in range(tree.prior.shape[0]):
+        penalty = narrow(abs(tree.prior[bit]), f.prior.fwl, f.distance, log)
+        favoured = where(tree.prior[bit] < 0, spread(1, penalty), 0)
+        for place in range(count):
+            tree.distances[place] += where(tree.paths[place] >> bit & 1 != favoured, penalty, 0)
+    for place in range(count):
+        tree.distances[place] = narrow(tree.distances[place], f.distance.fwl, f.distance, log)

@@ -4,6 +4,7 @@ import numpy as np
 
 from mimorx.design import Design
 from mimorx.golden import draws, fading
+from mimorx.golden.precoding import precoded
 from mimorx.lanes import kernel
 
 
@@ -13,14 +14,17 @@ def words_needed(design: Design) -> int:
     if design.ofdm:  # which draws its own
         return 0
     noise = design.vectors * link.rx
-    return noise + {"rayleigh": noise * link.streams, "file": 2, "awgn": 0}[design.channel.kind]
+    return noise + {"rayleigh": noise * design.senders, "file": 2}.get(design.channel.kind, 0)
 
 
 def propagate(
     design: Design, symbols: np.ndarray, n0: float, words: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """H and y for symbols (frames, vectors, streams), from each frame's first random words."""
-    shape = vectors, rx, streams = design.vectors, design.link.rx, design.link.streams
+    """H and y for symbols (frames, vectors, streams), from each frame's first random words.
+
+    H is what the receiver sees, any precoder included.
+    """
+    shape = vectors, rx, streams = design.vectors, design.link.rx, design.senders
     y = draws.gaussians(words, 0, (vectors, rx), n0)
     if design.channel.kind == "rayleigh":
         h = fading.correlated(design, draws.gaussians(words, vectors * rx, shape, 1.0))
@@ -30,14 +34,18 @@ def propagate(
         h = _measured(design, words[:, vectors * rx :])
     else:
         h = np.empty((len(words), *shape), np.complex64)
-        h[:] = fading.unfaded(rx, streams)
+        h[:] = design.channel.fixed_matrix if design.channel.matrix else fading.unfaded(rx, streams)
+    if design.channel.snr == "instantaneous":
+        h /= np.sqrt(np.mean(abs(h) ** 2, axis=(2, 3), keepdims=True)) + np.float32(1e-30)
+    if design.precoder:
+        h = precoded(design, h, n0)
     _add_signal(h, symbols, y)
     return h, y
 
 
 def _measured(design: Design, words: np.ndarray) -> np.ndarray:
     """A random packet, scaled to unit mean power; its carriers in turn, from a random one on."""
-    packets = design.channel.matrices[..., : design.link.rx, : design.link.streams]
+    packets = design.channel.matrices[..., : design.link.rx, : design.senders]
     chosen, first = (words[:, n] % np.uint64(packets.shape[n]) for n in range(2))
     own = packets[chosen]
     own /= np.sqrt(np.mean(abs(own) ** 2, axis=(1, 2, 3), keepdims=True)) + np.float32(1e-30)

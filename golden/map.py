@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from mimorx.design import Design
+from mimorx.design.precoder import label_table
 from mimorx.golden import demapper, qam
 
 _METRICS_AT_ONCE = 1 << 21
@@ -24,7 +25,9 @@ class MapDetector:
         link = design.link
         labels = np.arange(1 << link.bits_per_vector)
         self.bits = labels[:, None] >> np.arange(link.bits_per_vector) & 1
-        symbol_labels = self.bits.reshape(len(labels), link.streams, -1)
+        symbol_labels = self.bits[np.argsort(label_table(design))].reshape(
+            len(labels), link.streams, -1
+        )
         weights = 1 << np.arange(link.bits_per_symbol)
         self.symbols = qam.constellation(link.bits_per_symbol)[symbol_labels @ weights]
 
@@ -46,9 +49,13 @@ class MapDetector:
             posterior.reshape(prior.shape), prior, settings.scale, settings.clip
         )
 
-    def _posterior(self, h: np.ndarray, y: np.ndarray, prior: np.ndarray) -> np.ndarray:
+    def likelihoods(self, h: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """ln p(y | label) up to a constant, (n, labels)."""
         residual = y[:, :, None] - np.tensordot(h, self.symbols, (2, 1))
-        log_likelihood = -(residual.real**2 + residual.imag**2).sum(axis=1) - prior @ self.bits.T
+        return -(residual.real**2 + residual.imag**2).sum(axis=1)
+
+    def _posterior(self, h: np.ndarray, y: np.ndarray, prior: np.ndarray) -> np.ndarray:
+        log_likelihood = self.likelihoods(h, y) - prior @ self.bits.T
         combine = np.max if self.settings.algorithm == "max-log" else logsumexp
         llr = np.empty(prior.shape)
         for bit in range(prior.shape[1]):

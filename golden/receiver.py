@@ -8,6 +8,7 @@ from mimorx.design import Design
 from mimorx.design.inputs import checked_earlier, checked_frames
 from mimorx.design.kinds import implementation
 from mimorx.design.reception import Reception
+from mimorx.golden.nonbinary.decoder import has_symbol_detector, receive_symbols
 from mimorx.golden.ofdm.decisions import refit
 
 KNOWN_ZERO = 30.0  # the prior of a padding bit
@@ -43,6 +44,8 @@ class Receiver:
         running = np.arange(len(h))
         signs = 1 - 2 * mask.reshape(len(h), -1).astype(np.float32)
         context = self.detector.prepare(h, y, n0)
+        if has_symbol_detector(design) and earlier is None and not (keep_combined or keep_llrs):
+            return receive_symbols(self.detector, self.decoder, context, mask)
         state = self.decoder.start(len(h), checked_earlier(design, earlier, len(h)))
         feedback = np.zeros((len(h), coded_bits), np.float32)
         padding = ((0, 0), (0, signs.shape[1] - coded_bits))

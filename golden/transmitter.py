@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from mimorx.design import Design
+from mimorx.design.precoder import label_table
 from mimorx.design.sections import SharedLink
-from mimorx.golden import channel, crc, draws, ldpc_encoder, qam, turbo_encoder
+from mimorx.golden import channel, crc, draws, ldpc_encoder, qam, recursive, turbo_encoder
+from mimorx.golden.nonbinary import code as gf16
 from mimorx.golden.ofdm import link as ofdm_link
 
 
@@ -35,6 +37,10 @@ def mother_words(design: Design, blocks: np.ndarray) -> np.ndarray:
     """Blocks (frames, block) to (frames, `code.mother_bits`)."""
     if design.code.kind == "none":
         return blocks
+    if design.code.kind == "rsc":
+        return recursive.mother_words(blocks)
+    if design.code.kind == "gf16":
+        return gf16.mother_words(design.code.graph, blocks)
     if design.code.kind == "ldpc":
         return ldpc_encoder.mother_words(design.code.mother, blocks)
     return turbo_encoder.mother_words(blocks)
@@ -51,6 +57,16 @@ def vector_bits(design: Design, blocks: np.ndarray) -> np.ndarray:
     sent = mother_words(design, blocks).take(design.sent_bits, axis=1)
     padded = np.pad(sent, ((0, 0), (0, mask.size - design.code.coded_bits)))
     return padded.reshape(len(blocks), *mask.shape) ^ mask
+
+
+def symbols_of(design: Design, blocks: np.ndarray) -> np.ndarray:
+    """(frames, vectors, streams), under the design's labels."""
+    bits = vector_bits(design, blocks)
+    if design.precoder and design.precoder.labels != "gray":
+        places = np.arange(bits.shape[-1])
+        gray = np.argsort(label_table(design))[bits @ (1 << places)]
+        bits = (gray[..., None] >> places & 1).astype(np.uint8)
+    return qam.modulate(bits, design.link.bits_per_symbol)
 
 
 def _alamouti(symbols: np.ndarray) -> np.ndarray:
@@ -74,13 +90,12 @@ def make_frames(
     payload_words = -(-payload_bits // 64)
     words = draws.frame_words(seed, indices, channel_words + payload_words)
     bits = add_crc(design, draws.bits(words[:, channel_words:], payload_bits))
-    symbols = qam.modulate(vector_bits(design, bits), link.bits_per_symbol)
+    symbols = symbols_of(design, bits)
     if design.detector.kind == "alamouti":
         symbols = _alamouti(symbols)
     elif isinstance(link, SharedLink):
         payloads = draws.bits(draws.frame_words((seed, 2), indices, payload_words), payload_bits)
-        neighbour = vector_bits(design, add_crc(design, payloads))
-        symbols = np.dstack([symbols, qam.modulate(neighbour, link.bits_per_symbol)])
+        symbols = np.dstack([symbols, symbols_of(design, add_crc(design, payloads))])
     if design.ofdm:
         h, y, noise = ofdm_link.propagate(design, symbols, n0, indices, seed)
     else:

@@ -7,7 +7,7 @@ from mimorx.tables import qpp
 
 
 @kernel
-def _constituent(bits: np.ndarray, order: np.ndarray, parity: np.ndarray, tail: np.ndarray) -> None:
+def constituent(bits: np.ndarray, order: np.ndarray, parity: np.ndarray, tail: np.ndarray) -> None:
     """G(D) = [1, (1 + D + D³)/(1 + D² + D³)], then three steps that empty the register."""
     for row in range(len(bits)):
         d1 = d2 = d3 = 0
@@ -28,6 +28,6 @@ def mother_words(bits: np.ndarray) -> np.ndarray:
     words = np.empty((frames, 3 * block + 12), np.uint8)
     body, tails = words[:, : 3 * block], words[:, 3 * block :]
     body[:, 0::3] = bits
-    _constituent(bits, np.arange(block), body[:, 1::3], tails[:, :6])
-    _constituent(bits, qpp.permutation(block), body[:, 2::3], tails[:, 6:])
+    constituent(bits, np.arange(block), body[:, 1::3], tails[:, :6])
+    constituent(bits, qpp.permutation(block), body[:, 2::3], tails[:, 6:])
     return words

@@ -8,7 +8,7 @@ from mimorx.design import Design
 
 
 class State(NamedTuple):
-    earlier: np.ndarray  # (frames, block)
+    earlier: np.ndarray  # (frames, coded bits)
 
 
 class HardDecisions:
@@ -16,7 +16,9 @@ class HardDecisions:
         self.design = design
 
     def start(self, frames: int, earlier: np.ndarray | None = None) -> State:
-        return State(np.zeros((frames, self.design.code.block)) if earlier is None else earlier)
+        return State(
+            np.zeros((frames, self.design.code.coded_bits)) if earlier is None else earlier
+        )
 
     def decode(
         self, llr: np.ndarray, state: State, iterations: int
@@ -26,4 +28,4 @@ class HardDecisions:
         return bits, np.zeros(len(llr), bool), np.zeros_like(llr)
 
     def combined(self, llr: np.ndarray, state: State) -> np.ndarray:
-        return state.earlier + llr
+        return state.earlier + llr[:, np.argsort(self.design.sent_bits)]

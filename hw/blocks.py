@@ -16,6 +16,7 @@ from mimorx.hw.detector import KBestDetector
 from mimorx.hw.flexible.cores import FlexibleDecoderBlock, FlexibleReceiver
 from mimorx.hw.kbest import KBestSearch
 from mimorx.hw.lists import ListDetector
+from mimorx.hw.lists.joint import JointDemapper
 from mimorx.hw.lists.rescoring import ListSearch, Rescorer
 from mimorx.hw.loop.decoder_block import DecoderBlock
 from mimorx.hw.loop.receiver import Receiver
@@ -46,6 +47,7 @@ _PIPELINES: dict[str, dict[str, Callable[[Design], Any]]] = {
     "kbest": dict(_SEARCH),
     "lc-kbest": {"qrd": SortedQr, "detector": ListDetector},
     "ssfe": {"qrd": SortedQr, "detector": ListDetector},
+    "joint": {"qrd": SortedQr, "detector": JointDemapper},
     "rescoring": {"search": ListSearch, "detector": Rescorer},
     "lmmse": dict(_FILTER),
     "mmse-ic": {**_FILTER, "mapper": SoftMapper},

@@ -1,8 +1,6 @@
 # amaranth: UnusedElaboratable=no
 """K-Best once a frame, as part of the preparation. A pass only adds the priors to its list."""
 
-from typing import Any
-
 from amaranth import Const, Mux, Value
 from amaranth.lib.data import StructLayout
 
@@ -38,7 +36,7 @@ class ListSearch(Pipeline):
         t = Timeline(m, qr.o.valid, outer.interval)
         r, z, order = (latch_array(t, qr.o.p[name], 0, name) for name in ("r", "z", "order"))
         entries = dict(zip(layouts.triangle_places(design.link.streams), r, strict=True))
-        none = [steady(t, Const(0, shape_of(design.formats.prior)))] * design.link.bits_per_vector
+        none = no_priors(t, design)
         problem, root = (
             Problem(entries, z, order, none, Modulation(t, design, None)),
             Held(t, 0, 0, "root"),
@@ -73,41 +71,49 @@ class Rescorer(Pipeline):
     def build(self, t: Timeline) -> int:
         names = ("distances", "paths", "order", "prior")
         distances, paths, order, prior = (latch_array(t, self.i.p[n], 0, n) for n in names)
-        start, spread, families = replayed(t, Survivors(distances, paths, None))
-        penalties = self._penalties(t, order, prior, start)
-        leaves = Children(
-            start + 3, spread, [self._rescored(t, own, penalties) for own in families]
-        )
-        llrs = demap(t.section("demapper"), self.design, leaves, None, order, prior)
-        return drive_arrays(t.m, self.o.p, llr=llrs)
+        leaves = replayed(t, Survivors(distances, paths, None))
+        return drive_arrays(t.m, self.o.p, llr=rescored_llrs(t, self.design, leaves, order, prior))
 
-    def _penalties(
-        self, t: Timeline, order: list[Held], prior: list[Held], time: int
-    ) -> list[tuple[Value, Value]]:
-        """For each bit of a path, from `time` + 1 on: its prior's size and favoured value."""
-        link, f, penalties = self.design.link, self.design.formats, []
-        for bit in range(link.bits_per_vector):
-            level, place = divmod(bit, link.axis_bits)
-            owner = order[link.streams - 1 - level // 2].at(time - 1)
-            priors = prior[2 * place + level % 2 :: link.bits_per_symbol]
-            own = t.register(pick(owner, [held.at(time - 1) for held in priors]), "prior")
-            size = t.latch(narrow(abs(own), f.prior.fwl, f.distance), time, "penalty")
-            penalties.append((size.value, t.latch(own[-1], time, "favoured").value))
-        return penalties
 
-    def _rescored(
-        self, t: Timeline, family: Family, penalties: list[tuple[Value, Value]]
-    ) -> Family:
-        """Three cycles later."""
-        path = t.register(family.parent_path, "path")
-        terms: list[Any] = [
-            Mux(bit ^ favoured, size, 0)
-            for bit, (size, favoured) in zip(path, penalties, strict=True)
-        ]
-        sums = [t.register(total(terms[n : n + 4]), "penalties") for n in range(0, len(terms), 4)]
-        exact = total([*sums, delay(t.m, family.distances[0], 2, "distance")])
-        return family._replace(
-            parent_path=delay(t.m, path, 2, "path"),
-            distances=[t.register(saturate(exact, self.design.formats.distance), "rescored")],
-            absent=delay(t.m, family.absent, 3, "absent"),
-        )
+def no_priors(t: Timeline, design: Design) -> list[Held]:
+    return [steady(t, Const(0, shape_of(design.formats.prior)))] * design.link.bits_per_vector
+
+
+def rescored_llrs(
+    t: Timeline, design: Design, leaves: Children, order: list[Held], prior: list[Held]
+) -> list[Held]:
+    """Extrinsic LLRs from families of one, whose distances hold no priors yet."""
+    penalties = _penalties(t, design, order, prior, leaves.start)
+    families = [_rescored(t, design, family, penalties) for family in leaves.families]
+    return demap(t, design, Children(leaves.start + 3, leaves.spread, families), None, order, prior)
+
+
+def _penalties(
+    t: Timeline, design: Design, order: list[Held], prior: list[Held], time: int
+) -> list[tuple[Value, Value]]:
+    """For each bit of a path, from `time` + 1 on: its prior's size, and the value it favours."""
+    link, f, penalties = design.link, design.formats, []
+    for bit in range(link.bits_per_vector):
+        level, place = divmod(bit, link.axis_bits)
+        owner = order[link.streams - 1 - level // 2].at(time - 1)
+        priors = prior[2 * place + level % 2 :: link.bits_per_symbol]
+        own = t.register(pick(owner, [held.at(time - 1) for held in priors]), "prior")
+        size = t.latch(narrow(abs(own), f.prior.fwl, f.distance), time, "penalty")
+        penalties.append((size.value, t.latch(own[-1], time, "favoured").value))
+    return penalties
+
+
+def _rescored(
+    t: Timeline, design: Design, family: Family, penalties: list[tuple[Value, Value]]
+) -> Family:
+    """Three cycles later."""
+    path = t.register(family.parent_path, "path")
+    pairs = zip(path, penalties, strict=True)
+    terms = [Mux(bit ^ favoured, size, 0) for bit, (size, favoured) in pairs]
+    sums = [t.register(total(terms[n : n + 4]), "penalties") for n in range(0, len(terms), 4)]
+    exact = total([*sums, delay(t.m, family.distances[0], 2, "distance")])
+    return family._replace(
+        parent_path=delay(t.m, path, 2, "path"),
+        distances=[t.register(saturate(exact, design.formats.distance), "rescored")],
+        absent=delay(t.m, family.absent, 3, "absent"),
+    )

@@ -29,6 +29,7 @@ COMMANDS = (
     "exit",
     "compare",
     "reproduce",
+    "goodput",
     "encode",
     "decode",
     "detect",

@@ -68,7 +68,7 @@ def command(
         common.note(f"Wrote ber.csv, ber.json, ber.png and ber.svg in {output}")
 
 
-def parse_ebn0(text: str) -> list[float]:
+def parse_ebn0(text: str, option: str = "--ebn0") -> list[float]:
     """Numbers and `A:B:STEP` ranges, with commas between them."""
     values = []
     for part in text.split(","):
@@ -77,7 +77,7 @@ def parse_ebn0(text: str) -> list[float]:
         except ValueError:
             numbers = []
         if len(numbers) not in (1, 3) or not all(map(math.isfinite, numbers)):
-            raise InputError(f"cannot read --ebn0 {text}: write 1:2:0.25 or 1,1.5,2")
+            raise InputError(f"cannot read {option} {text}: write 1:2:0.25 or 1,1.5,2")
         if len(numbers) == 1:
             values += numbers
             continue
@@ -85,7 +85,7 @@ def parse_ebn0(text: str) -> list[float]:
         steps = (last - first) / step + 1e-9 if step else -1
         if not 0 <= steps < _MAX_STEPS:
             legal = f"the step must lead from A to B in fewer than {_MAX_STEPS} steps"
-            raise InputError(f"cannot use --ebn0 {part}: {legal}")
+            raise InputError(f"cannot use {option} {part}: {legal}")
         values += [first + index * step for index in range(int(steps) + 1)]
     return values
 
@@ -94,6 +94,8 @@ def print_sweep(sweep: "Sweep") -> None:
     counts = ["model", "Eb/N0", "frames", "frame errors", "bit errors"]
     columns = [*counts, "FER", "95% interval", "BER", "95% interval", "seconds"]
     common.print_table(columns, map(_row, sweep.points))
+    if (offset := sweep.design.snr_offset_db) is not None:
+        print(f"\nThe instantaneous SNR is Eb/N0 + {offset:.2f} dB")
     if loss := sweep.loss:
         interval = f"95% interval {loss.low:.3f} to {loss.high:.3f}"
         print(f"\nFixed-point loss at FER {loss.fer:g}: {loss.db:.3f} dB ({interval})")

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from mimorx.design.keys import checked, choice, key, number, refuse, whole
+from mimorx.design.keys import checked, choice, file_name, key, number, refuse, whole
 from mimorx.design.sections import Link
 from mimorx.tables import channels
 
@@ -26,10 +26,20 @@ BURST_KEYS = {
 _MOST_FILE_BYTES = 1 << 28
 
 
-def _path(name: str, value: Any) -> str:
-    if not isinstance(value, str):
-        refuse(name, value, "use the name of a .npy file")
-    return value
+def _matrix(name: str, value: Any) -> tuple[tuple[Any, ...], ...]:
+    try:
+        rows = tuple(tuple(row) for row in value if not isinstance(row, str))
+        entries = _entries(rows)
+        if len(rows) == len(value) and (not rows or 0 < abs(entries).max() < 1e100):
+            return rows
+    except (TypeError, ValueError, OverflowError):
+        pass
+    refuse(name, value, 'write a row for each receive antenna, as in [[2, "1-0.5j"], [1, 1]]')
+
+
+def _entries(rows: tuple[tuple[Any, ...], ...]) -> np.ndarray:
+    texts = [[str(entry).replace(" ", "").replace("i", "j") for entry in row] for row in rows]
+    return np.array([list(map(complex, row)) for row in texts])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +51,13 @@ class Channel:
     )
     coherence: int = key(whole(1, 2**17), "vectors in a row that meet the same matrix", 1)
     correlation: str = key(choice(*channels.CORRELATIONS), ", ".join(channels.CORRELATIONS), "none")
-    file: str = key(_path, "a .npy of (packets, carriers, rx, tx), for the kind file", "")
+    file: str = key(file_name, "a .npy of (packets, carriers, rx, tx), for the kind file", "")
+    matrix: tuple[tuple[Any, ...], ...] = key(_matrix, "for the kind awgn: rows of one fixed H", ())
+    snr: str = key(
+        choice("average", "instantaneous"),
+        "instantaneous: every H is scaled to unit power",
+        "average",
+    )
     doppler_hz: float = key(number(0, 1e6), "the largest Doppler shift", 0.0)
     sir_db: float = key(
         number(-60, math.inf), "a stream over all interference; inf is none", math.inf
@@ -53,25 +69,54 @@ class Channel:
     adc_bits: int = key(choice(0, *range(4, 17)), "of a recording's converter; 0 is none", 0)
 
     @classmethod
-    def resolve(cls, given: Mapping[str, Any], link: Link, *, in_burst: bool) -> Self:
+    def resolve(cls, given: Mapping[str, Any], link: Link, senders: int, *, in_burst: bool) -> Self:
         keys = checked(cls, "channel", given)
-        keys.setdefault("kind", "file" if keys.get("file") else "rayleigh")
+        keys.setdefault(
+            "kind", "file" if keys.get("file") else "awgn" if keys.get("matrix") else "rayleigh"
+        )
         channel = cls(**keys)
         for name, value in keys.items():
             needs_burst = value != BURST_KEYS.get(name, value) or value in channels.PROFILES
             if needs_burst and not in_burst:
                 legal = "it acts on a burst: start from lte-10mhz, or set ofdm.enabled = true"
                 refuse(f"channel.{name}", value, legal)
+        if channel.matrix and (channel.kind, channel.fixed_matrix.shape) != (
+            "awgn",
+            (link.rx, senders),
+        ):
+            refuse(
+                "channel.matrix",
+                channel.matrix,
+                f"it takes the kind awgn, and {link.rx} rows of {senders}",
+            )
+        if in_burst and (channel.matrix or channel.snr != "average"):
+            name = "matrix" if channel.matrix else "snr"
+            refuse(
+                f"channel.{name}",
+                getattr(channel, name),
+                "it takes a flat channel: leave [ofdm] out",
+            )
         if link.rx > (most := channels.most_antennas(channel.correlation)):
             refuse("channel.correlation", channel.correlation, f"it has up to {most} antennas")
         if channel.kind == "file":
             if in_burst:
                 refuse("channel.kind", "file", "it gives matrices, not paths: leave [ofdm] out")
             *_, rx, tx = channel.matrices.shape
-            if rx < link.rx or tx < link.streams:
-                legal = f"its matrices are {rx}×{tx}, and the link takes {link.rx}×{link.streams}"
+            if rx < link.rx or tx < senders:
+                legal = f"its matrices are {rx}×{tx}, and the link takes {link.rx}×{senders}"
                 refuse("channel.file", channel.file, legal)
         return channel
+
+    @property
+    def is_fixed(self) -> bool:
+        return self.kind == "awgn"
+
+    @property
+    def fixed_matrix(self) -> np.ndarray:
+        """`matrix`, at unit mean power."""
+        entries = _entries(self.matrix)
+        entries /= abs(entries).max()
+        return entries / np.sqrt(np.mean(abs(entries) ** 2))
 
     @functools.cached_property
     def matrices(self) -> np.ndarray:

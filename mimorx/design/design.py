@@ -15,12 +15,15 @@ from mimorx.cache import digest
 from mimorx.design import front_end
 from mimorx.design.burst import Burst, check_burst
 from mimorx.design.channel import BURST_KEYS, Channel
+from mimorx.design.checks import check_detector, check_iterations
 from mimorx.design.flexible import FRAME_KEYS, Flexible, is_enabled
 from mimorx.design.keys import checked, choice, refuse, refuse_unknown
 from mimorx.design.kinds import KINDS, implementation
 from mimorx.design.ofdm import Estimator, Ofdm
+from mimorx.design.precoder import Precoder, check_precoder
 from mimorx.design.sections import (
     DEADLINE_RESERVE,
+    MAX_FLOAT_ITERATIONS,
     MAX_ITERATIONS,
     Hardware,
     Link,
@@ -42,12 +45,14 @@ SECTIONS = (
     "flexible",
     "ofdm",
     "estimator",
+    "precoder",
 )
 #: Values that turn a feature off. They stay out of a fingerprint, so that a key can be added here
 #: without disowning stored results and programmed boards.
 _OFF: dict[str, Any] = {"code.filler": 0, "hardware.checks_per_cycle": 81}
 _OFF |= {f"channel.{name}": off for name, off in BURST_KEYS.items()}
 _OFF |= {"channel.correlation": "none", "channel.file": ""}
+_OFF |= {"channel.matrix": [], "channel.snr": "average"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,6 +69,7 @@ class Design:
     flexible: Flexible | None
     ofdm: Ofdm | None = None
     estimator: Estimator | None = None
+    precoder: Precoder | None = None
     name: str = field(compare=False)
     #: The keys that the user wrote, by full name. The rest follow these when they change.
     given: tuple[tuple[str, Any], ...] = field(compare=False, repr=False)
@@ -136,6 +142,17 @@ class Design:
         mask = sequence * np.uint8(link.scrambling) ^ np.uint8(self.has_wifi_labels)
         mask.flags.writeable = False
         return mask.reshape(self.vectors, -1)
+
+    @property
+    def senders(self) -> int:
+        """The columns of H before any precoder."""
+        return self.link.tx if self.precoder else self.link.streams
+
+    @property
+    def snr_offset_db(self) -> float | None:
+        """‖H‖² times the whole power over N0, less Eb/N0, if `channel.snr` fixes that."""
+        gain = self.link.rx * self.senders * self.link.streams / self.n0(0)
+        return 10 * math.log10(gain) if self.channel.snr == "instantaneous" else None
 
     @property
     def widest_link(self) -> Link:
@@ -238,6 +255,8 @@ class Design:
         keys = {k: v for k, v in keys.items() if (k, v) not in _OFF.items()}
         if self.channel.kind == "file":
             keys["channel.file"] = digest(self.channel.matrices.tobytes())
+        if keys.get("code.alist"):
+            keys["code.alist"] = digest(self.code.graph.matrix.tobytes())
         return digest(json.dumps(keys, sort_keys=True))
 
 
@@ -260,15 +279,16 @@ def resolve(name: str, given: Mapping[str, Any]) -> Design:
         if title not in tables:
             refuse_unknown(
                 full_name,
-                resolve(name, {"flexible.enabled": True, "ofdm.enabled": True}).settings(),
+                resolve(name, {"flexible.enabled": True, "ofdm.enabled": True}).settings()
+                | {"precoder.kind": "", "precoder.labels": ""},
             )
         if not short_name:
             raise InputError(f"{title} is a section, not a key: write [{title}] above its keys")
         tables[title][short_name] = value
 
     code_class = _kind("code", tables["code"].get("kind", "turbo"))
-    if is_enabled(tables["flexible"]) or code_class.kind == "none":
-        tables["link"].setdefault("interleaver", "none")
+    usual = getattr(code_class, "default_interleaver", "priority")
+    tables["link"].setdefault("interleaver", "none" if is_enabled(tables["flexible"]) else usual)
     kind = choice(*KINDS["detector"])("detector.kind", tables["detector"].get("kind", "kbest"))
     is_shared = getattr(_kind("detector", kind), "shares_streams", False)
     link = (SharedLink if is_shared else Link).resolve(tables["link"], int(kind == "alamouti"))
@@ -277,19 +297,26 @@ def resolve(name: str, given: Mapping[str, Any]) -> Design:
     if kind == "alamouti":
         tables["channel"].setdefault("coherence", 2)
     code, ofdm = code_class.resolve(tables["code"], link), Ofdm.resolve(tables["ofdm"], link)
+    precoder = Precoder.resolve(tables["precoder"], link)
     if link.modulation == "bpsk":
         kind = tables["detector"].get("kind", "map")
+    elif precoder and precoder.labels != "gray":
+        kind = tables["detector"].get("kind", "joint")
     detector_class = _kind("detector", kind)
     inner = code.default_iterations
-    if detector_class.feedback is None:  # a second pass would repeat the first
-        inner = (sum(inner),)
+    is_flipping = getattr(code, "algorithm", "").endswith("psfd")
+    if detector_class.feedback is None or is_flipping:  # a second pass would repeat the first
+        inner = (min(sum(inner), MAX_FLOAT_ITERATIONS),)
     schedule = Schedule(**checked(Schedule, "schedule", {"inner": inner} | tables["schedule"]))
+    check_iterations(schedule.inner, code, is_flipping)
     flexible = Flexible.resolve(tables["flexible"], link, code, schedule)
     widest = flexible.widest(link) if flexible else link
     detector = detector_class.resolve(tables["detector"], widest)
     hardware = checked(Hardware, "hardware", tables["hardware"])
     hardware.setdefault("cycles_per_vector", detector.default_cycles)
-    channel = Channel.resolve(tables["channel"], link, in_burst=ofdm is not None)
+    channel = Channel.resolve(
+        tables["channel"], link, link.tx if precoder else link.streams, in_burst=ofdm is not None
+    )
     reuse, vectors = (
         hardware.get("vectors_per_matrix", 1),
         -(-code.coded_bits // link.bits_per_vector),
@@ -314,27 +341,16 @@ def resolve(name: str, given: Mapping[str, Any]) -> Design:
         flexible=flexible,
         ofdm=ofdm,
         estimator=Estimator.resolve(tables["estimator"], ofdm, channel),
+        precoder=precoder,
         name=name,
         given=tuple(given.items()),
     )
-    _check_detector(design)
+    check_detector(design)
     if ofdm:
         check_burst(design)
+    if precoder:
+        check_precoder(design)
     return design
-
-
-def _check_detector(design: Design) -> None:
-    kind, inner = design.detector.kind, list(design.schedule.inner)
-    if design.detector.is_hard and len(inner) > 1:
-        legal = f'"{kind}" is a hard detector, and takes no priors: use [{sum(inner)}], or kbest'
-        refuse("schedule.inner", inner, legal)
-    if isinstance(design.link, SharedLink) and design.flexible:
-        refuse("detector.kind", kind, "it takes a fixed format: set flexible.enabled = false")
-    if kind == "alamouti" and design.ofdm:
-        refuse("detector.kind", kind, "it takes a flat channel: leave [ofdm] out")
-    if kind == "alamouti" and (design.vectors % 2 or design.channel.coherence % 2):
-        legal = f"its blocks are two vectors, so it and the frame's {design.vectors} must be even"
-        refuse("channel.coherence", design.channel.coherence, legal)
 
 
 def _signals(detector: Any, code: Any, ofdm: Ofdm | None) -> dict[str, Signal]:

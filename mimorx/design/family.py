@@ -88,8 +88,15 @@ class Hard(Soft):
     is_hard = True
 
 
+@dataclass(frozen=True, kw_only=True)
 class Cancelling(Soft):
-    feedback = "posterior"
+    fed: str = key(
+        choice("posterior", "extrinsic"), "the decoder's LLRs that it cancels by", "posterior"
+    )
+
+    @property
+    def feedback(self) -> str:  # type: ignore[override]
+        return self.fed
 
 
 def _refuse_too_many(kind: str, link: Link, instead: str) -> None:

@@ -83,6 +83,12 @@ def choice(*options: Any) -> Rule:
     return rule
 
 
+def file_name(name: str, value: Any) -> str:
+    if not isinstance(value, str):
+        refuse(name, value, "use the name of a file, in quotes")
+    return value
+
+
 def flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool):
         refuse(name, value, "use true or false")

@@ -38,6 +38,12 @@ KINDS = {
         "lmmse": {"design": "mmse:Lmmse"} | _MMSE,
         "lc-kbest": {"design": "lists:LcKBest"} | _LISTS,
         "ssfe": {"design": "lists:Ssfe"} | _LISTS,
+        "joint": {
+            "design": "lists:Joint",
+            "golden": "map:MapDetector",
+            "fixedpoint": "joint:JointDemapper",
+            "hw": "lists.joint:JointDemapper",
+        },
         "rescoring": {
             "design": "lists:Rescoring",
             "golden": "family.breadth_first:Rescoring",
@@ -58,6 +64,8 @@ KINDS = {
             "hw": "turbo.decoder:TurboDecoder",
         },
         "none": {"design": "uncoded:Uncoded"} | dict.fromkeys(_MODELS, "uncoded:HardDecisions"),
+        "rsc": {"design": "float_codes:Recursive", "golden": "recursive:RecursiveDecoder"},
+        "gf16": {"design": "float_codes:Gf16", "golden": "nonbinary.decoder:Gf16Decoder"},
         "ldpc": {
             "design": "ldpc:Ldpc",
             "golden": "ldpc:LdpcDecoder",

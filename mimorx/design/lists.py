@@ -1,14 +1,17 @@
-"""`lc-kbest`, `ssfe` and `rescoring`: searches that end in a plain list, in all three layers."""
+"""`lc-kbest`, `ssfe`, `rescoring` and `joint`: searches that end in a plain list."""
 
 import itertools
 import math
 import operator
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
 
 from mimorx.design.kbest import KBest, Search
 from mimorx.design.keys import choice, key, number, refuse, whole
+from mimorx.design.precoder import label_table
 from mimorx.design.sections import Link
 from mimorx.design.signals import Formats
 
@@ -47,6 +50,12 @@ def children_of(name: str, value: Any) -> tuple[int, ...]:
     return counts
 
 
+def _with_room(formats: dict[str, tuple[int, int]]) -> dict[str, tuple[int, int]]:
+    """For a search in which no level takes its best distance off."""
+    (error_iwl, error_fwl), (iwl, fwl) = formats["error"], formats["distance"]
+    return formats | {"error": (error_iwl + 1, error_fwl), "distance": (iwl + 2, fwl)}
+
+
 @dataclass(frozen=True, kw_only=True)
 class Listed(Search):
     unopposed: float = key(number(0, 15), "the LLR of a bit with one value in the list", 3.0)
@@ -64,10 +73,7 @@ class Listed(Search):
             refuse("detector.qr", self.qr, "only the float model has it; use mmse")
 
     def default_formats(self, link: Link, chosen: Formats) -> dict[str, tuple[int, int]]:
-        """No level takes its best distance off, so they need more room."""
-        formats = super().default_formats(link, chosen)
-        (error_iwl, error_fwl), (iwl, fwl) = formats["error"], formats["distance"]
-        return formats | {"error": (error_iwl + 1, error_fwl), "distance": (iwl + 2, fwl)}
+        return _with_room(super().default_formats(link, chosen))
 
     def check(self, link: Link, formats: Formats) -> None:
         super().check(link, formats)
@@ -132,3 +138,46 @@ class Rescoring(Listed, KBest):
 
     def plan(self, link: Link) -> list[Level]:
         return kept_levels(self.k, link)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Joint(Search):
+    kind: str = key(choice("joint"), "joint: every pair of symbols, under any labels", "joint")
+
+    title: ClassVar[str] = "Joint demapper"
+    default_cycles: ClassVar[int] = 16
+    algorithm: ClassVar[str] = "max-log"
+    unopposed: ClassVar[float] = 0.0  # no bit is
+
+    @classmethod
+    def resolve(cls, given: Mapping[str, Any], link: Link) -> Self:
+        if link.streams != 2 or link.modulation not in ("qpsk", "16qam"):
+            refuse("detector.kind", "joint", "it takes two streams of qpsk or 16qam")
+        return super().resolve({"scale": 1.0, **given}, link)
+
+    def plan(self, link: Link) -> list[Level]:
+        return kept_levels(1 << link.bits_per_vector, link)
+
+    def require_integer_algorithm(self) -> None:
+        """Every layer has it."""
+
+    def default_formats(self, link: Link, chosen: Formats) -> dict[str, tuple[int, int]]:
+        """A beam has more gain than an antenna."""
+        formats = _with_room(super().default_formats(link, chosen))
+        return formats | {name: (formats[name][0] + 1, formats[name][1]) for name in ("y", "gram")}
+
+
+def leaf_labels(design: Any) -> np.ndarray:
+    """(2, leaves): each one's label, with the QR's columns as they came and with them swapped.
+
+    Leaves are in the order of a search that keeps them all. A label's bits are in the order of a
+    path of the unsorted tree.
+    """
+    axis_bits, table = design.link.axis_bits, label_table(design)
+    level, place = np.divmod(np.arange(4 * axis_bits), axis_bits)
+    bits = np.arange(len(table))[:, None] >> (3 - level) * axis_bits + place & 1
+    usual, swapped = (
+        (stream * axis_bits + place) * 2 + level % 2 for stream in (1 - level // 2, level // 2)
+    )
+    labels = np.array([table[bits @ (1 << own)] for own in (usual, swapped)])
+    return ((labels[..., None] >> usual & 1) @ (1 << np.arange(len(usual)))).astype(np.int32)

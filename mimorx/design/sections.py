@@ -9,6 +9,7 @@ from mimorx.tables import qam
 
 MAX_PASSES = 15
 MAX_ITERATIONS = 32
+MAX_FLOAT_ITERATIONS = 200  # of a decoder that has no RTL
 #: Slots that must be free for a frame to get another pass under `schedule.deadline`.
 DEADLINE_RESERVE = 4
 
@@ -65,7 +66,7 @@ class SharedLink(Link):
 def _iteration_list(name: str, value: Any) -> tuple[int, ...]:
     if not isinstance(value, list | tuple) or not 1 <= len(value) <= MAX_PASSES:
         refuse(name, value, f"use a list of 1 to {MAX_PASSES} iteration counts, such as [2, 2]")
-    return tuple(whole(1, MAX_ITERATIONS)(f"{name}[{i}]", n) for i, n in enumerate(value))
+    return tuple(whole(1, MAX_FLOAT_ITERATIONS)(f"{name}[{i}]", n) for i, n in enumerate(value))
 
 
 @dataclass(frozen=True, kw_only=True)

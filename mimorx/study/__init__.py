@@ -1,5 +1,6 @@
 """Monte Carlo studies of a design."""
 
+from mimorx.study.adaptation import Goodput, goodput, goodput_figure
 from mimorx.study.compare import Contender, compare_designs, comparison_figure
 from mimorx.study.exit import ExitChart, exit_chart, exit_figure
 from mimorx.study.published import Row, published_results, reproduce
@@ -10,6 +11,7 @@ from mimorx.study.rates.sweep import error_rates
 __all__ = [
     "Contender",
     "ExitChart",
+    "Goodput",
     "Loss",
     "Point",
     "Row",
@@ -20,6 +22,8 @@ __all__ = [
     "error_rates",
     "exit_chart",
     "exit_figure",
+    "goodput",
+    "goodput_figure",
     "published_results",
     "reproduce",
     "sweep_csv",

@@ -95,7 +95,7 @@ def exit_chart(design: Design, ebn0_db: float, *, frames: int = 500, seed: int =
     gains = (np.interp(detector, GRID, decoder[total]) - GRID)[np.array(GRID) < 0.9]
 
     receiver.detector = watcher = _Watcher(receiver.detector)
-    receiver.receive(sent.h, sent.y, sent.n0, sent.mask)
+    receiver.receive(sent.h, sent.y, sent.n0, sent.mask, keep_llrs=True)
     path = [
         (information(coded(prior), coded(on_air)), information(coded(llr), coded(on_air)))
         for prior, llr in watcher.passes

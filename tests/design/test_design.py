@@ -15,6 +15,11 @@ from mimorx.design import parse_settings
 KINDS = [load_design("lte-flexible"), load_design("wifi-2x2", {"detector.kind": "mmse-ic"})]
 KINDS += [load_design("wifi-ht20", {"ofdm.packet_bytes": 0})]
 KINDS += [load_design("lte-2x2", {"detector.kind": kind}) for kind in ("ssfe", "lsd", "fsd", "map")]
+KINDS += [
+    load_design(
+        "precoded-2x2", {"code.kind": "gf16", "code.rate": 0.5, "detector.kind": "mmse-ic1"}
+    )
+]
 KEYS = sorted({"code.coded_bits"}.union(*(d.settings() for d in KINDS)))
 
 
@@ -82,7 +87,9 @@ def test_any_value_gives_a_design_or_a_message(base, name, value):
     try:
         design = base.replace({name: value})
     except InputError as error:
-        assert any(word in str(error) for word in (name.split(".")[1], "formats.", "ofdm."))
+        assert any(
+            word in str(error) for word in (name.split(".")[1], "formats.", "ofdm.", ".kind =")
+        )
     else:
         assert design.replace(design.settings()) == design
 

@@ -153,7 +153,7 @@ def test_commpys_k_best_curve(outside):
         assert 1 / 1.6 < ratio < 1.6
 
 
-@pytest.mark.parametrize("kind", KINDS["detector"])
+@pytest.mark.parametrize("kind", list(KINDS["detector"]))
 def test_every_kind_decodes_a_clean_frame_and_survives_a_dead_channel(kind):
     design = resolve(kind, {"link.tx": 2, "code.block": 64, "detector.kind": kind})
     sent, receiver = golden.make_frames(design, 45, 4), golden.Receiver(design)

@@ -120,10 +120,10 @@ def _gap(ours: Figure, other: Figure) -> Figure:
 def verdict(figure: Figure, published: float, relation: str, tolerance: float) -> str:
     least = -math.inf if relation == "<" else published - tolerance
     most = math.inf if relation == ">" else published + tolerance
-    low, high = (
-        limit if end is None else end
-        for end, limit in ((figure.low, -math.inf), (figure.high, math.inf))
-    )
+    if figure.low is None and figure.high is None and figure.value is not None:
+        figure = figure._replace(low=figure.value, high=figure.value)  # it has no interval
+    low = -math.inf if figure.low is None else figure.low
+    high = math.inf if figure.high is None else figure.high
     if least <= low <= high <= most or (figure.value is not None and least <= figure.value <= most):
         return "agrees"
     return "lower" if high < least else "higher" if low > most else "undecided"

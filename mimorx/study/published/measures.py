@@ -1,5 +1,6 @@
 """How each kind of published figure is measured. Each takes a design and a row's options."""
 
+import functools
 import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -8,6 +9,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from mimorx.design import Design
+from mimorx.study.adaptation import RECEIVERS, goodput
 from mimorx.study.compare.measures import capacity_limit_db, channel_matrices, counted_work
 from mimorx.study.exit import exit_chart
 from mimorx.study.rates.curves import Point
@@ -81,6 +83,22 @@ def nodes(design: Design, o: Options) -> Figure:
     return _exact(counted_work(design, 3, o["seed"], frames=1).nodes or 0)
 
 
+def share_of_best(design: Design, o: Options) -> Figure:
+    rates = _goodputs(design, o["frames"], o["seed"])[o["snr_db"]]
+    return Figure(rates[o["receiver"]] / max(rates.values()), None, None, o["frames"])
+
+
+@functools.cache
+def _goodputs(design: Design, frames: int, seed: int) -> dict[float, dict[str, float]]:
+    """Every level at once, since they share the calibration."""
+    options: dict[str, Any] = {"receivers": list(RECEIVERS), "frames": frames, "seed": seed}
+    options |= {"correlations": [design.channel.correlation], "clock_mhz": None}
+    rates: dict[float, dict[str, float]] = {}
+    for point in goodput(design, (10, 15, 20, 25), **options):
+        rates.setdefault(point.snr_db, {})[point.receiver] = point.mbps
+    return rates
+
+
 def prefix_loss(design: Design, o: Options) -> Figure:
     burst = design.burst
     return _exact(10 * math.log10(burst.length / burst.fft / len(burst.windows)))
@@ -88,5 +106,5 @@ def prefix_loss(design: Design, o: Options) -> Figure:
 
 MEASURES: dict[str, Callable[[Design, Options], Figure]] = {
     measure.__name__: measure
-    for measure in (ebn0, diversity, success, tunnel, condition, nodes, prefix_loss)
+    for measure in (ebn0, diversity, success, tunnel, condition, nodes, share_of_best, prefix_loss)
 }

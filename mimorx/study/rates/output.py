@@ -7,6 +7,7 @@ from dataclasses import astuple, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from mimorx.design import Design
 from mimorx.files import write_whole
 from mimorx.study.rates.curves import Point, Sweep
 
@@ -36,7 +37,8 @@ def sweep_figure(sweep: Sweep) -> "Figure":
     figure = Figure(figsize=(10, 4.4), layout="constrained")
     left, right = figure.subplots(1, 2, sharex=True)
     for axes, rate, label in ((left, "fer", "Frame error rate"), (right, "ber", "Bit error rate")):
-        axes.set(yscale="log", xlabel="Eb/N0 (dB)", ylabel=label)
+        axes.set(yscale="log", ylabel=label)
+        label_snr(axes, sweep.design)
         axes.grid(which="both", alpha=0.25)
         for model in sweep.models:
             _draw(axes, sweep.curve(model), rate, _STYLES[model])
@@ -50,6 +52,16 @@ def sweep_figure(sweep: Sweep) -> "Figure":
         title += f"; {loss.model} loses {loss.db:.3f} dB at FER {loss.fer:g}"
     figure.suptitle(title, parse_math=False)
     return figure
+
+
+def label_snr(axes: Any, design: Design) -> None:
+    """With `channel.snr = "instantaneous"`, that SNR goes along the top."""
+    if (offset := design.snr_offset_db) is None:
+        axes.set_xlabel("Eb/N0 (dB), on average over the channels")
+        return
+    axes.set_xlabel("Eb/N0 (dB), with every channel at the same gain")
+    top = axes.secondary_xaxis("top", functions=(lambda x: x + offset, lambda x: x - offset))
+    top.set_xlabel("Instantaneous SNR, ‖H‖²/N0 at unit power (dB)")
 
 
 def _draw(axes: Any, curve: list[Point], rate: str, style: dict[str, str]) -> None:

@@ -1,0 +1,57 @@
+"""`mimorx goodput`."""
+
+import dataclasses
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mimorx.cli import common
+from mimorx.cli.ber import parse_ebn0
+from mimorx.files import require_picture_suffix, write_picture
+
+_COLUMNS = ["receiver", "correlation", "SNR", "frames", "FER", "rank", "on LMMSE", "× a vector"]
+
+
+def command(
+    source: common.DesignArgument = None,
+    snr: Annotated[str, typer.Option(metavar="A:B:STEP|X,Y", help="In dB.")] = "0:30:5",
+    receivers: Annotated[
+        str, typer.Option(metavar="R,R", help="Of lmmse, sic, kbest, iterative and switching.")
+    ] = "lmmse,kbest,iterative,switching",
+    correlations: Annotated[
+        str, typer.Option(metavar="C,C", help="Values of channel.correlation.")
+    ] = "none,moderate,correlated",
+    target_fer: Annotated[float, typer.Option(metavar="FER", help="That a mode may have.")] = 0.1,
+    frames: Annotated[int, typer.Option(metavar="N", help="Frames at a point.")] = 200,
+    clock: Annotated[float, typer.Option(metavar="MHZ", help="The RTL's; 0 sets no limit.")] = 75,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="The curves.")] = None,
+    seed: common.SeedOption = 0,
+    settings: common.SetOption = None,
+    as_json: common.JsonOption = False,
+) -> None:
+    """Goodput against SNR of a link that adapts its rank, precoder, modulation and rate."""
+    from mimorx.study.adaptation import FORMAT_VERSION, goodput, goodput_figure
+
+    design, levels = common.chosen_design(source, settings), parse_ebn0(snr, "--snr")
+    if plot:
+        require_picture_suffix(plot)
+    with common.progress_bar("Calibrating and sending") as progress:
+        points = goodput(
+            design,
+            levels,
+            receivers=receivers.split(","),
+            correlations=correlations.split(","),
+            target_fer=target_fer,
+            frames=frames,
+            clock_mhz=clock or None,
+            seed=seed,
+            progress=progress,
+        )
+    if plot:
+        write_picture(goodput_figure(points), plot)
+    if as_json:
+        common.print_json({"format_version": FORMAT_VERSION, "points": list(map(vars, points))})
+    else:
+        columns = [*_COLUMNS, "link Mb/s", "Mb/s"]
+        common.print_table(columns, map(dataclasses.astuple, points), left=2)

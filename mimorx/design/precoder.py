@@ -1,0 +1,84 @@
+"""`[precoder]`: what the transmitter makes of the channel, and the labels of whole vectors."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from mimorx.design.keys import checked, choice, key, refuse, whole
+from mimorx.design.sections import Link
+from mimorx.tables.precoding import MSEW
+
+_ANY, _QAM = (1, 2, 3, 4), ("qpsk", "16qam", "64qam")
+#: The stream counts and modulations that each kind exists for.
+KINDS: dict[str, tuple[tuple[int, ...], tuple[str, ...]]]
+KINDS = dict.fromkeys(("none", "svd", "water-filling", "mmse", "mercury", "lte"), (_ANY, _QAM))
+KINDS |= {"beamforming": ((1,), _QAM)}
+KINDS |= dict.fromkeys(("max-dmin", "gopt", "lcopt"), ((2,), _QAM[:2]))
+KINDS |= dict.fromkeys(("f-r1", "f-octa", "f-l1", "max-dmin-mod", "exit"), ((2,), _QAM[:1]))
+
+
+def _labels(name: str, value: Any) -> str | tuple[int, ...]:
+    if isinstance(value, str):
+        return choice("gray", *MSEW)(name, value)
+    if not isinstance(value, list | tuple):
+        refuse(name, value, f"use gray, {', '.join(MSEW)}, or a list of each vector's label")
+    return tuple(whole(0, 255)(f"{name}[{i}]", label) for i, label in enumerate(value))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Precoder:
+    kind: str = key(choice(*KINDS), ", ".join(KINDS), "none")
+    labels: Any = key(_labels, "gray, msew, msew-r1; or the label of each vector")
+
+    @classmethod
+    def resolve(cls, given: Mapping[str, Any], link: Link) -> Self | None:
+        keys = checked(cls, "precoder", given)
+        keys.setdefault("labels", "msew" if keys.get("kind") == "exit" else "gray")
+        precoder = cls(**keys)
+        if (precoder.kind, precoder.labels) == ("none", "gray"):
+            return None
+        fitting = [
+            kind
+            for kind, (streams, modulations) in KINDS.items()
+            if link.streams in streams and link.modulation in modulations
+            if (kind, link.tx) != ("lte", 3)
+        ]
+        if precoder.kind not in fitting:
+            shape = f"{link.streams} streams of {link.modulation} on {link.tx} antennas"
+            refuse("precoder.kind", precoder.kind, f"{shape} have {', '.join(fitting) or 'none'}")
+        count = 1 << link.bits_per_vector
+        if precoder.labels != "gray" and (
+            link.streams != 2 or count > 256 or sorted(precoder.table) != [*range(count)]
+        ):
+            legal = "labels are for two streams: of QPSK 0 to 15 once each, of 16-QAM 0 to 255"
+            refuse("precoder.labels", precoder.labels, legal)
+        return precoder
+
+    @property
+    def table(self) -> tuple[int, ...]:
+        return MSEW.get(self.labels, self.labels)
+
+
+def label_table(design: Any) -> np.ndarray:
+    """The label of each vector, by its Gray bits. Here the first bit is lowest in both."""
+    labels = design.precoder.labels if design.precoder else "gray"
+    return label_table_of(labels, design.link.bits_per_vector)
+
+
+def label_table_of(labels: Any, width: int) -> np.ndarray:
+    numbers = np.arange(1 << width)
+    if labels == "gray":
+        return numbers
+    turned = (numbers[:, None] >> np.arange(width) & 1) @ (1 << np.arange(width)[::-1])
+    return turned[np.array(MSEW.get(labels, labels))[turned]]
+
+
+def check_precoder(design: Any) -> None:
+    precoder, detector = design.precoder, design.detector.kind
+    if design.ofdm or design.flexible or detector == "alamouti":
+        legal = "it takes a flat channel, a fixed format and spatial multiplexing"
+        refuse("precoder.kind", precoder.kind, legal)
+    if precoder.labels != "gray" and detector not in ("joint", "map", "ml"):
+        refuse("detector.kind", detector, "precoder.labels take joint, which demaps whole vectors")

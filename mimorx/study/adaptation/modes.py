@@ -1,0 +1,75 @@
+"""A link that adapts: its modes, and frames sent in them. Each frame meets one matrix."""
+
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from mimorx import fixedpoint, golden
+from mimorx.design import Design
+from mimorx.design.kinds import KINDS
+from mimorx.golden import fading
+from mimorx.golden.precoding import codebooks
+from mimorx.golden.transmitter import symbols_of
+
+_SCHEMES = {"qpsk": "1/3 1/2 2/3", "16qam": "1/2 2/3", "64qam": "1/2 2/3 4/5"}
+_NORMALS = np.array([1, 1j]) / np.sqrt(2)
+
+
+class Mode(NamedTuple):
+    rank: int
+    modulation: str
+    rate: Fraction
+
+    def design(self, receiver: Design) -> Design:
+        """Two codewords need an even rank, or else LMMSE serves."""
+        keys = {"link.streams": self.rank, "link.modulation": self.modulation}
+        if self.rank % 2 and receiver.detector.kind in ("soft-sic", "ssfe-sic"):
+            keys["detector.kind"] = "lmmse"
+        return receiver.replace(keys | {"code.rate": str(self.rate)})
+
+
+def modes(design: Design) -> list[Mode]:
+    schemes = [(name, Fraction(rate)) for name, rates in _SCHEMES.items() for rate in rates.split()]
+    ranks = range(1, min(design.link.tx, design.link.rx) + 1)
+    return [Mode(rank, *scheme) for rank in ranks for scheme in schemes]
+
+
+def bits_a_vector(design: Design) -> float:
+    """Of all its codewords, without their CRCs."""
+    words = design.link.streams * design.link.bits_per_symbol // design.link.bits_per_vector
+    return words * design.code.payload_bits / design.vectors
+
+
+def channels(design: Design, count: int, random: np.random.Generator) -> np.ndarray:
+    """(count, rx, tx), with the design's correlation."""
+    shape = count, design.link.rx, design.link.tx, 2
+    return fading.correlated(design, random.standard_normal(shape) @ _NORMALS)
+
+
+def precoded(h: np.ndarray, rank: int, snr: float) -> np.ndarray:
+    """Through LTE's best precoder. `snr` is of all streams together."""
+    return h @ codebooks.best_entries(h, rank, rank / snr)
+
+
+def quality(design: Design, h: np.ndarray, n0: np.ndarray | float) -> np.ndarray:
+    """What predicts this receiver's errors: a filter's rate, or for a search the capacity."""
+    capacity, filtered = codebooks.rates(h, n0)
+    return filtered if design.detector.kind in ("lmmse", "soft-zf", "zf", "mmse") else capacity
+
+
+def send(
+    design: Design, h: np.ndarray, n0: np.ndarray, random: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Whether each frame got through, and its passes; in fixed point if the receiver has it."""
+    gains = np.sqrt(np.mean(abs(h) ** 2, axis=(1, 2))) + 1e-15
+    h, n0 = (h / gains[:, None, None]).astype(np.complex64), n0 / gains**2
+    words = design.link.streams * design.link.bits_per_symbol // design.link.bits_per_vector
+    payloads = random.integers(2, size=(words, len(h), design.code.payload_bits), dtype=np.uint8)
+    blocks = [golden.add_crc(design, own) for own in payloads]
+    y = np.dstack([symbols_of(design, own) for own in blocks]) @ h.swapaxes(1, 2)
+    y += np.sqrt(n0)[:, None, None] * (random.standard_normal((*y.shape, 2)) @ _NORMALS)
+    has_fixed = "fixedpoint" in KINDS["detector"][design.detector.kind]
+    receiver = (fixedpoint if has_fixed else golden).Receiver(design)
+    got = receiver.receive(h[:, None].repeat(design.vectors, axis=1), y, n0, design.mask)
+    return (got.bits == blocks[0]).all(axis=1), got.passes
