@@ -178,9 +178,9 @@ def netlist() -> Rows:
 def ldpc_rates() -> Rows:
     for interleaver, grid in (("priority", [1.8, 2.0]), ("random", [2.4, 2.6])):
         design = WIFI.replace({"link.interleaver": interleaver})
-        yield threshold_row(f"`wifi-4x4`, interleaver `{interleaver}`", design, grid, 100_000)
+        yield threshold_row(f"`wifi-4x4`, interleaver `{interleaver}`", design, grid, 50_000)
     for name in ("wifi-4x4", "wifi-2x2"):
-        yield loss_row(f"`{name}`", load_design(name), 30_000)
+        yield loss_row(f"`{name}`", load_design(name), 12_000)
 
 
 def ldpc_cycles() -> Rows:
@@ -194,11 +194,11 @@ def ldpc_cycles() -> Rows:
 def mmse_rates() -> Rows:
     for interleaver, grid in (("priority", [1.6, 1.8]), ("random", [1.9, 2.1])):
         design = CANCELLING.replace({"link.interleaver": interleaver})
-        yield threshold_row(f"MMSE-IC, interleaver `{interleaver}`", design, grid, 30_000)
-    yield loss_row("MMSE-IC", CANCELLING, 15_000)
-    yield loss_row("LMMSE", DEFAULT.replace({"detector.kind": "lmmse"}), 15_000)
+        yield threshold_row(f"MMSE-IC, interleaver `{interleaver}`", design, grid, 20_000)
+    yield loss_row("MMSE-IC", CANCELLING, 8000)
+    yield loss_row("LMMSE", DEFAULT.replace({"detector.kind": "lmmse"}), 8000)
     for design in (DEFAULT, CANCELLING, CANCELLING.replace({"detector.ep_steps": 3})):
-        [point] = sweep(design, 0.9, models="float", frames=4000).points
+        [point] = sweep(design, 0.9, models="float", frames=2000).points
         yield f"FER at 0.9 dB, float, {design.detector.title}", f"{point.fer:.3f}", counted(point)
 
 

@@ -42,7 +42,7 @@ def test_a_block_equals_the_model(small, block, settings):
     assert result.frames >= 2 and result.first_mismatch is None
 
 
-@pytest.mark.budget
+@soak
 def test_the_testbed_keeps_up_with_continuous_bursts():
     options = {"simulator": "compiled", "frames": 8, "ebn0_db": 25, "pace": CYCLES_A_SAMPLE}
     result = sim.simulate(load_design("testbed-2x2"), block="radio", **options)
