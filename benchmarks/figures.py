@@ -192,7 +192,7 @@ def ldpc_cycles() -> Rows:
 
 
 def mmse_rates() -> Rows:
-    for interleaver, grid in (("priority", [1.6, 1.8]), ("random", [1.9, 2.1])):
+    for interleaver, grid in (("priority", [1.45, 1.6]), ("random", [1.9, 2.1])):
         design = CANCELLING.replace({"link.interleaver": interleaver})
         yield threshold_row(f"MMSE-IC, interleaver `{interleaver}`", design, grid, 20_000)
     yield loss_row("MMSE-IC", CANCELLING, 8000)

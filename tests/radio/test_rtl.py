@@ -30,7 +30,9 @@ CASES = {
     ),
     "four-streams": pytest.param("frontend", {"link.tx": 4, "estimator.reach": 7}, marks=soak),
     "one-stream": pytest.param("frontend", {"link.tx": 1}, marks=soak),
-    "fft-2048": pytest.param("fft", {"ofdm.fft": 2048, "ofdm.symbols": 1}, marks=soak),
+    "fft-2048": pytest.param(
+        "fft", {"ofdm.fft": 2048, "ofdm.carriers": 1200, "ofdm.symbols": 1}, marks=soak
+    ),
     "radio": pytest.param("radio", {}, marks=soak),
 }
 
