@@ -58,6 +58,8 @@ def loud_frame(shell, design, block):
     """Codes at the ends of their format go in as the ends of their lane, to the same effect."""
     sent = golden.make_frames(design, 10, 1)
     data = (3 * sent.h, 6 * sent.y, sent.n0, sent.mask)
+    if design.detector.kind == "mmse-ic" and block in ("equaliser", "demapper"):  # of wide words
+        data = (40 * sent.h, 80 * sent.y, 100 * (block == "equaliser"), sent.mask)
     if block == design.code.kind:
         high = design.formats.llr.high
         llr = np.random.default_rng(0).integers(-2 * high, 2 * high, (1, design.code.coded_bits))
@@ -68,9 +70,9 @@ def loud_frame(shell, design, block):
         bench = fixed_bench(design, block, fixedpoint.Receiver(design).quantize(*data))
     saturated = np.zeros(bench.input_lengths[0], bool)
     for lane in shell.packing.input_data.lanes:
-        if lane.signed and lane.bits < 8 * lane.size:
-            codes, end = bench.inputs[lane.name].astype(int), 1 << 8 * lane.size - 1
-            ends = [codes == lane.format.high, codes == lane.format.low]
+        if lane.format and lane.bits < 8 * lane.size:
+            codes, end = bench.inputs[lane.name].astype(int), 1 << 8 * lane.size - lane.signed
+            ends = [codes == lane.format.high, (codes == lane.format.low) & lane.signed]
             bench.inputs[lane.name] = np.select(ends, [end - 1, -end], codes)
             saturated |= (ends[0] | ends[1]).reshape(len(saturated), -1).any(axis=1)
     assert saturated.any()
