@@ -1,4 +1,4 @@
-"""Measure the tables in docs/reproduced.md again. All of them take about three hours of CPU.
+"""Measure the tables in docs/reproduced.md again. All of them take about four hours of CPU.
 
     python benchmarks/reproduced.py [NAME[:ROWS] ...]
 
@@ -15,7 +15,7 @@ from mimorx.study import published_results, reproduce
 from mimorx.study.published import row_names
 
 CHECKOUT = Path(__file__).parent.parent
-_HEAD = f"| {' | '.join(COLUMNS).capitalize()} |\n{'|---' * len(COLUMNS)}|\n"
+_HEAD = f"| {' | '.join(map(str.capitalize, COLUMNS))} |\n{'|---' * len(COLUMNS)}|\n"
 
 
 def replace_row(page: Path, name: str, row: list[object]) -> None:

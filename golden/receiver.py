@@ -6,6 +6,7 @@ import numpy as np
 
 from mimorx.design import Design
 from mimorx.design.inputs import checked_earlier, checked_frames
+from mimorx.design.keys import refuse
 from mimorx.design.kinds import implementation
 from mimorx.design.reception import Reception
 from mimorx.golden.nonbinary.decoder import has_symbol_detector, receive_symbols
@@ -44,7 +45,10 @@ class Receiver:
         running = np.arange(len(h))
         signs = 1 - 2 * mask.reshape(len(h), -1).astype(np.float32)
         context = self.detector.prepare(h, y, n0)
-        if has_symbol_detector(design) and earlier is None and not (keep_combined or keep_llrs):
+        if has_symbol_detector(design):
+            if earlier is not None or keep_combined or keep_llrs:
+                legal = "with gf16 it exchanges symbols, and has no LLRs of bits; sts has"
+                refuse("detector.kind", "map", legal)
             return receive_symbols(self.detector, self.decoder, context, mask)
         state = self.decoder.start(len(h), checked_earlier(design, earlier, len(h)))
         feedback = np.zeros((len(h), coded_bits), np.float32)

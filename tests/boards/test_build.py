@@ -80,7 +80,7 @@ def test_too_big_fails_before_place_and_route(cli, monkeypatch, tmp_path):
         (["--board", "ulx3s"], "ulx3s-45f, ulx3s-85f"),
         (["--clock", "nan"], "10 to 400"),
         (["--seed", -1], "seed"),
-        (["--block", "fft"], "qrd"),
+        (["--block", "fir"], "qrd"),
         (["-o", __file__], "not a writable folder"),
     ],
 )

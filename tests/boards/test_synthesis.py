@@ -62,7 +62,7 @@ def test_a_block_has_an_area_and_a_clock(cli):
     ("arguments", "cause"),
     [
         (["--target", "ice40"], "ecp5, xilinx7, asic"),
-        (["--block", "fft"], "qrd"),
+        (["--block", "fir"], "qrd"),
         (["--liberty", "cells.lib"], "target asic"),
         (["--target", "asic", "--liberty", "absent.lib"], "absent.lib"),
         (["--target", "asic", "--liberty", __file__], "not a Liberty file"),

@@ -87,9 +87,9 @@ def test_a_binary_alist_gets_coefficients(tmp_path):
     assert design.code.block == 8 and design.code.graph.matrix.max() > 1
 
 
-def lost(design, ebn0_db, frames, **options):
+def lost(design, ebn0_db, frames):
     sent = golden.make_frames(design, ebn0_db, frames)
-    got = golden.Receiver(design).receive(sent.h, sent.y, sent.n0, sent.mask, **options)
+    got = golden.Receiver(design).receive(sent.h, sent.y, sent.n0, sent.mask)
     assert not (got.ok & (got.bits != sent.bits).any(axis=1)).any()
     return np.count_nonzero(~got.ok)
 
@@ -97,7 +97,7 @@ def lost(design, ebn0_db, frames, **options):
 def test_symbols_beat_bits_in_the_loop_and_passes_gain():
     design = gf16(**{"link.tx": 2, "detector.kind": "map", "schedule.inner": [5, 5, 5]})
     by_symbols = lost(design, 4.5, 48)
-    assert by_symbols < lost(design, 4.5, 48, keep_llrs=True)
+    assert by_symbols < lost(design.replace({"detector.kind": "sts"}), 4.5, 48)
     assert by_symbols < lost(design.replace({"schedule.inner": [15]}), 4.5, 48)
 
 

@@ -19,7 +19,7 @@ def bits_of(values, width):
     return (values.transpose(0, 2, 1)[..., None] >> np.arange(width)[::-1] & 1).ravel()
 
 
-@pytest.mark.parametrize("model", ["float", "fixed", "rtl"])
+@pytest.mark.parametrize("model", ["float", "fixed", pytest.param("rtl", marks=pytest.mark.soak)])
 def test_the_whole_ad9361_frames_have_no_error(cli, checkout, outside, model):
     capture = outside / "captures" / "ad9361_2x2_qpsk" / "capture.npz"
     design = checkout / "examples" / "ad9361-2x2.toml"

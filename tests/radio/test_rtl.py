@@ -20,7 +20,7 @@ CYCLES_A_SAMPLE = 75 / 15.36
 soak = pytest.mark.soak
 CASES = {
     "sync": ("sync", {"estimator.offset_symbols": 1, "ofdm.oversampling": 2}),
-    "fft": ("fft", {"ofdm.fft": 128}),
+    "fft": pytest.param("fft", {"ofdm.fft": 128}, marks=soak),
     "estimator": ("estimator", {"estimator.reach": 3}),
     "no-pilots": pytest.param("frontend", {"ofdm.pilots": "none", "link.rx": 3}, marks=soak),
     "wifi-pilots": pytest.param(
