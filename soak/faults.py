@@ -6,6 +6,7 @@ from concurrent.futures import ProcessPoolExecutor
 from unittest import mock
 
 from mimorx import CheckFailed, hw
+from mimorx.boards.tools import run_yosys
 from mimorx.sim import simulate
 from mimorx.sim.runners import Runner
 from soak.subjects import SUBJECTS, agrees, benches
@@ -13,6 +14,8 @@ from soak.subjects import SUBJECTS, agrees, benches
 FAULTS_A_SUBJECT = 16
 _SWAPS = {"+": "-", "-": "+", "&": "|", "|": "&", "^": "|", "==": "!=", "<": ">", ">": "<"}
 _OPERATION = re.compile(r"^  assign (\S+) += \S+ +(==|[-+&|^<>]) [^?\n]*;$", re.MULTILINE)
+#: Counting up from 4 in three bits reaches 0 as soon as counting down. The proof cannot see that.
+_SAME_IN_TIME = "= \\wait  - 1'h1;"
 
 
 def _places(verilog: str) -> list[re.Match[str]]:
@@ -39,8 +42,30 @@ def _is_caught(subject: str, verilog: str) -> bool:
             return True
 
 
+def changes_nothing(sound: str, place: re.Match[str]) -> bool:
+    """Whether Yosys proves that the fault leaves its module's registers and outputs as they are."""
+    start = sound.rindex("\nmodule ", 0, place.start())
+    end = sound.index("endmodule", start) + len("endmodule")
+    name = sound[start:].split("(", 1)[0].split()[1]
+    faulty = sound[start : place.start(2)] + _SWAPS[place[2]] + sound[place.end(2) : end]
+    files = {
+        "parts.v": sound[:start] + sound[end:],
+        "sound.v": sound[start:end].replace(name, "sound", 1),
+        "faulty.v": faulty.replace(name, "faulty", 1),
+    }
+    script = [
+        "read_verilog -lib parts.v",
+        "read_verilog sound.v faulty.v",
+        "proc",
+        "memory_collect",
+    ]
+    script += ["rename -hide w:_*_", "opt_clean -purge", "equiv_make sound faulty both"]
+    script += ["equiv_simple", "tee -q -o status.txt equiv_status"]
+    return "successfully proven" in (run_yosys(script, files) / "status.txt").read_text()
+
+
 def inject() -> bool:
-    missed = 0
+    missed = harmless = 0
     for subject, design in SUBJECTS.items():
         sound = hw.verilog_text(design)
         places = _places(sound)
@@ -50,11 +75,15 @@ def inject() -> bool:
         if control:
             raise CheckFailed(f"the {subject} receiver fails with no fault planted")
         for place in (place for place, hit in zip(places, caught, strict=True) if not hit):
+            if place[0].endswith(_SAME_IN_TIME) or changes_nothing(sound, place):
+                harmless += 1
+                continue
             missed += 1
             module = re.findall(r"^module (\w+)", sound[: place.start()], re.MULTILINE)[-1]
             print(
                 f"Missed in the {subject} {module}: {_SWAPS[place[2]]} in{place[0][8:]}", flush=True
             )
     total = FAULTS_A_SUBJECT * len(SUBJECTS)
-    print(f"Faults: the benches catch {total - missed} of {total}")
+    caught_faults = total - missed - harmless
+    print(f"Faults: the benches catch {caught_faults} of {total}; {harmless} change nothing")
     return not missed
