@@ -240,8 +240,6 @@ GROUPS: dict[str, Callable[[], Rows]] = {
     "flexibility": flexibility,
     "ldpc-rates": ldpc_rates,
     "ldpc-cycles": ldpc_cycles,
-    "ldpc-clock": lambda: routed("wifi-4x4", "ulx3s-85f", CLOCK_MHZ, "ldpc"),
-    "ldpc-2x2": lambda: routed("wifi-2x2", "ulx3s-85f", CLOCK_MHZ),
     "ldpc-4x4": lambda: routed("wifi-4x4", "ulx3s-85f", CLOCK_MHZ, checks_per_cycle=27),
     "mmse-rates": mmse_rates,
     "mmse-area": mmse_area,
