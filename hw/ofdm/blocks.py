@@ -171,7 +171,12 @@ class Radio(_Block):
         m.submodules.front_end, m.submodules.receiver = self.front_end, receiver
         buffer = m.submodules.buffer = Buffer(vectors.payload.shape())
         _connect(m, self.i, self.front_end.i)
-        _connect(m, vectors, buffer.i)
+        # It fills only when empty, so that no path runs from the receiver's ready to the front end.
+        m.d.comb += [
+            buffer.i.payload.eq(vectors.payload),
+            buffer.i.valid.eq(vectors.valid & vectors.ready),
+            vectors.ready.eq(~buffer.o.valid),
+        ]
         _connect(m, buffer.o, receiver.i)
         _connect(m, receiver.o, self.o)
         taken = receiver.i.valid & receiver.i.ready
