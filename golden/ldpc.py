@@ -17,6 +17,7 @@ from mimorx.lanes import (
     maximum,
     minimum,
     spread,
+    to_float32,
     to_float64,
     to_int32,
     where,
@@ -140,12 +141,12 @@ def _sum_product(first: int, degree: int, messages: LaneArray, w: _Work) -> None
     own, earlier = w.tanhs[0], w.tanhs[1]
     product = later = spread(1.0, own[0])
     for i in range(degree):
-        power = exp(to_float64(minimum(maximum(w.incoming[i], -_CERTAIN), _CERTAIN)))
+        power = to_float64(exp(minimum(maximum(w.incoming[i], -_CERTAIN), _CERTAIN)))
         own[i], earlier[i] = (power - 1.0) / (power + 1.0), product
         product *= own[i]
     for i in range(degree - 1, -1, -1):
         others = earlier[i] * later
-        messages[first + i] = log((1.0 + others) / (1.0 - others))
+        messages[first + i] = log(to_float32((1.0 + others) / (1.0 - others)))
         later *= own[i]
 
 

@@ -3,13 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
 
 from mimorx.design import Design
 from mimorx.design.precoder import label_table
 from mimorx.golden import demapper, qam
-
-_METRICS_AT_ONCE = 1 << 21
+from mimorx.lanes import inline, kernel
 
 
 class Observation(NamedTuple):
@@ -24,25 +22,23 @@ class MapDetector:
         self.settings = design.detector
         link = design.link
         labels = np.arange(1 << link.bits_per_vector)
-        self.bits = labels[:, None] >> np.arange(link.bits_per_vector) & 1
-        symbol_labels = self.bits[np.argsort(label_table(design))].reshape(
-            len(labels), link.streams, -1
-        )
+        bits = labels[:, None] >> np.arange(link.bits_per_vector) & 1
+        symbol_labels = bits[np.argsort(label_table(design))].reshape(len(labels), link.streams, -1)
         weights = 1 << np.arange(link.bits_per_symbol)
         self.symbols = qam.constellation(link.bits_per_symbol)[symbol_labels @ weights]
 
     def prepare(self, h: np.ndarray, y: np.ndarray, n0: np.ndarray) -> Observation:
         gain = np.maximum(n0, self.settings.n0_floor)[..., None] ** -0.5
-        return Observation(h * gain[..., None], y * gain)
+        return Observation(
+            (h * gain[..., None]).astype(complex, "C"), (y * gain).astype(complex, "C")
+        )
 
     def detect(self, context: Observation, prior: np.ndarray) -> np.ndarray:
         """Extrinsic LLRs (frames, vectors, bits a vector) from priors of the same shape."""
         h, y, la = (array.reshape(-1, *array.shape[2:]) for array in (*context, prior))
-        step = max(1, _METRICS_AT_ONCE // len(self.bits))
-        parts = [slice(first, first + step) for first in range(0, len(y), step)]
-        la = la if self.settings.feedback else np.zeros_like(la)
-        posterior = np.concatenate([self._posterior(h[p], y[p], la[p]) for p in parts])
-        settings = self.settings
+        settings, posterior = self.settings, np.empty(la.shape)
+        la = la.astype(float) if settings.feedback else np.zeros(la.shape)
+        _posteriors(h, y, self.symbols, la, settings.algorithm != "max-log", posterior)
         if settings.is_hard:
             return np.copysign(settings.clip, posterior.reshape(prior.shape))
         return demapper.extrinsic(
@@ -51,14 +47,56 @@ class MapDetector:
 
     def likelihoods(self, h: np.ndarray, y: np.ndarray) -> np.ndarray:
         """ln p(y | label) up to a constant, (n, labels)."""
-        residual = y[:, :, None] - np.tensordot(h, self.symbols, (2, 1))
-        return -(residual.real**2 + residual.imag**2).sum(axis=1)
+        metrics = np.empty((len(y), len(self.symbols)))
+        _likelihoods(h, y, self.symbols, metrics)
+        return metrics
 
-    def _posterior(self, h: np.ndarray, y: np.ndarray, prior: np.ndarray) -> np.ndarray:
-        log_likelihood = self.likelihoods(h, y) - prior @ self.bits.T
-        combine = np.max if self.settings.algorithm == "max-log" else logsumexp
-        llr = np.empty(prior.shape)
+
+@inline
+def _measure(h: np.ndarray, y: np.ndarray, symbols: np.ndarray, metrics: np.ndarray) -> None:
+    for label in range(len(metrics)):
+        total = 0.0
+        for row in range(len(y)):
+            residual = y[row]
+            for stream in range(symbols.shape[1]):
+                residual -= h[row, stream] * symbols[label, stream]
+            total -= residual.real**2 + residual.imag**2
+        metrics[label] = total
+
+
+@kernel
+def _likelihoods(h: np.ndarray, y: np.ndarray, symbols: np.ndarray, metrics: np.ndarray) -> None:
+    for v in range(len(y)):
+        _measure(h[v], y[v], symbols, metrics[v])
+
+
+@inline
+def _either(a: float, b: float, is_exact: bool) -> float:
+    return np.logaddexp(a, b) if is_exact else max(a, b)
+
+
+@kernel
+def _posteriors(
+    h: np.ndarray,
+    y: np.ndarray,
+    symbols: np.ndarray,
+    prior: np.ndarray,
+    is_exact: bool,
+    llr: np.ndarray,
+) -> None:
+    """The highest bit's LLR comes from the two halves of the labels, which are then joined."""
+    metrics, costs = np.empty(len(symbols)), np.zeros(len(symbols))
+    for v in range(len(y)):
+        _measure(h[v], y[v], symbols, metrics)
         for bit in range(prior.shape[1]):
-            zero, one = combine(log_likelihood.reshape(len(y), -1, 2, 1 << bit), axis=(1, 3)).T
-            llr[:, bit] = zero - one
-        return llr
+            for label in range(1 << bit):
+                costs[label + (1 << bit)] = costs[label] + prior[v, bit]
+        for label in range(len(metrics)):
+            metrics[label] -= costs[label]
+        for bit in range(prior.shape[1] - 1, -1, -1):
+            zero = one = -np.inf
+            for label in range(1 << bit):
+                low, high = metrics[label], metrics[label + (1 << bit)]
+                zero, one = _either(zero, low, is_exact), _either(one, high, is_exact)
+                metrics[label] = _either(low, high, is_exact)
+            llr[v, bit] = zero - one

@@ -69,7 +69,7 @@ def _walk(
             # What the siblings share bounds them all; in order, the rest are then beyond it too.
             shared = distances[-1] if rule.listed else _radius(tree, radii, path, level)
             if distance >= shared and (rule.listed or distance >= radii[level, label]):
-                is_hopeless = rule.listed or distance >= radii[level, :labels].max()
+                is_hopeless = rule.listed or distance >= _largest(radii[level], labels)
                 if rule.nearest_first and is_hopeless:
                     tried[level] = labels
             elif level < n - 1:
@@ -83,7 +83,7 @@ def _walk(
             else:
                 t.reach(tree, path, distance)
                 distances[0] = min(distances[0], distance)
-                _set_radii(tree, problem.axes[v], prior[v], distances[0], rule.reach, radii)
+                _set_radii(tree, distances[0], rule.reach, radii)
         for place in range(rule.listed):
             t.reach(tree, paths[place], distances[place])
         tree.work[t.NODES] += nodes
@@ -125,9 +125,7 @@ def _insert(items: np.ndarray, keys: np.ndarray, item: int, key: float) -> None:
 
 
 @inline
-def _set_radii(
-    tree: Tree, axes: np.ndarray, prior: np.ndarray, best: float, reach: float, radii: np.ndarray
-) -> None:
+def _set_radii(tree: Tree, best: float, reach: float, radii: np.ndarray) -> None:
     """For each level's labels, the distance below which a leaf with it still changes an LLR.
 
     The last column is the largest of all the levels below: Studer and Bölcskei (2010).
@@ -137,12 +135,20 @@ def _set_radii(
         radii[level, :labels], radii[level, labels] = best, below
         for place in range(tree.axis_bits):
             bit = level * tree.axis_bits + place
-            llr = t.prior_of(tree, axes, prior, bit)
+            llr = tree.priors[bit]
             for label in range(labels):
                 value = label >> place & 1
                 wanted = min(tree.least[bit, value], best + reach + (llr if value else -llr))
                 radii[level, label] = max(radii[level, label], wanted)
                 below = max(below, wanted)
+
+
+@inline
+def _largest(values: np.ndarray, count: int) -> float:
+    largest = values[0]
+    for i in range(1, count):
+        largest = max(largest, values[i])
+    return largest
 
 
 @inline

@@ -12,7 +12,7 @@ import numpy as np
 from mimorx.design import Design
 from mimorx.golden.family import lattice
 from mimorx.golden.family.lattice import Lattice
-from mimorx.lanes import inline
+from mimorx.lanes import inline, kernel
 from mimorx.tables import qam
 
 NODES, TERMS, EXHAUSTED = range(3)
@@ -24,6 +24,7 @@ class Tree(NamedTuple):
     axis_bits: int
     levels: np.ndarray  # (labels): the PAM level of each
     biases: np.ndarray  # (labels): what takes the regularisation back
+    priors: np.ndarray  # (bits of a path)
     costs: np.ndarray  # (n, labels): bias, plus |prior| for each bit that it speaks against
     least: np.ndarray  # (bits of a path, 2): the least distance of a leaf with each value
     work: np.ndarray  # children's distances, products R·x, and vectors that ran out of nodes
@@ -40,7 +41,8 @@ class TreeDetector:
         )
         costs = np.empty((2 * link.streams, len(levels)))
         least = np.empty((link.streams * link.bits_per_symbol, 2))
-        self.tree = Tree(link.axis_bits, levels, biases, costs, least, np.zeros(3, np.int64))
+        priors, work = np.empty(len(least)), np.zeros(3, np.int64)
+        self.tree = Tree(link.axis_bits, levels, biases, priors, costs, least, work)
 
     def prepare(self, h: np.ndarray, y: np.ndarray, n0: np.ndarray) -> Any:
         gain = np.maximum(n0, self.settings.n0_floor)[..., None] ** -0.5
@@ -83,14 +85,8 @@ def flat(context: Any) -> Any:
 @inline
 def _bit_of(axes: np.ndarray, level: int, place: int, axis_bits: int) -> int:
     """Where a bit of a level's label lies among the vector's."""
-    stream, part = divmod(axes[len(axes) - 1 - level], 2)
-    return (stream * axis_bits + place) * 2 + part
-
-
-@inline
-def prior_of(tree: Tree, axes: np.ndarray, prior: np.ndarray, bit: int) -> float:
-    """Of a bit of a path."""
-    return prior[_bit_of(axes, bit // tree.axis_bits, bit % tree.axis_bits, tree.axis_bits)]
+    axis = axes[len(axes) - 1 - level]
+    return ((axis >> 1) * axis_bits + place) * 2 + (axis & 1)
 
 
 @inline
@@ -101,8 +97,20 @@ def begin(tree: Tree, axes: np.ndarray, prior: np.ndarray) -> None:
             cost = tree.biases[label]
             for place in range(tree.axis_bits):
                 llr = prior[_bit_of(axes, level, place, tree.axis_bits)]
+                tree.priors[level * tree.axis_bits + place] = llr
                 cost += max(llr if label >> place & 1 else -llr, 0.0)
             tree.costs[level, label] = cost
+
+
+@kernel
+def costs_of(tree: Tree, axes: np.ndarray, prior: np.ndarray) -> np.ndarray:
+    """`tree.costs` for each of many vectors."""
+    costs = np.empty((len(prior), *tree.costs.shape))
+    for v in range(len(prior)):
+        begin(tree, axes[v], prior[v])
+        for level, label in np.ndindex(tree.costs.shape):
+            costs[v, level, label] = tree.costs[level, label]
+    return costs
 
 
 @inline
@@ -124,26 +132,10 @@ def centre_of(tree: Tree, problem: Lattice, v: int, level: int, path: int) -> fl
 
 
 @inline
-def error_of(tree: Tree, problem: Lattice, v: int, level: int, centre: float, label: int) -> float:
-    row = problem.z.shape[1] - 1 - level
-    return centre - problem.r[v, row, row] * tree.levels[label]
-
-
-@inline
 def step_of(tree: Tree, problem: Lattice, v: int, level: int, centre: float, label: int) -> float:
     """What a child adds to its parent's distance."""
-    return error_of(tree, problem, v, level, centre, label) ** 2 + tree.costs[level, label]
-
-
-@inline
-def nearest(tree: Tree, problem: Lattice, v: int, level: int, centre: float, used: int) -> int:
-    """The label nearest the centre, of those whose bit in `used` is clear. A table in hardware."""
-    found, least = 0, np.inf
-    for label in range(len(tree.levels)):
-        error = abs(error_of(tree, problem, v, level, centre, label))
-        if error < least and not used >> label & 1:
-            found, least = label, error
-    return found
+    row = problem.z.shape[1] - 1 - level
+    return (centre - problem.r[v, row, row] * tree.levels[label]) ** 2 + tree.costs[level, label]
 
 
 @inline
@@ -157,6 +149,7 @@ def reach(tree: Tree, path: int, distance: float) -> None:
 @inline
 def finish(tree: Tree, axes: np.ndarray, posterior: np.ndarray) -> None:
     """El Chall (2015), (3.38)."""
-    for bit in range(len(tree.least)):
-        place = _bit_of(axes, bit // tree.axis_bits, bit % tree.axis_bits, tree.axis_bits)
-        posterior[place] = tree.least[bit, 1] - tree.least[bit, 0]
+    for level in range(len(axes)):
+        for place in range(tree.axis_bits):
+            least = tree.least[level * tree.axis_bits + place]
+            posterior[_bit_of(axes, level, place, tree.axis_bits)] = least[1] - least[0]

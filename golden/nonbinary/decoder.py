@@ -36,6 +36,8 @@ class Gf16Decoder:
         words, ok = np.empty(channel.shape[:2], np.uint8), np.zeros(len(channel), bool)
         totals = channel.copy()
         if settings.algorithm == "bp":
+            if settings.restart:
+                state.messages[:] = 0
             stops = self.design.schedule.early_stop
             propagate(channel, state.messages, self.edges, iterations, stops, totals, words, ok)
         else:

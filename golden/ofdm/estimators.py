@@ -13,6 +13,7 @@ from scipy.special import j0
 
 from mimorx.design import Design
 from mimorx.design.burst import Look
+from mimorx.golden.fading import profile
 
 _NEAREST_LOOKS = 3  # that Ketonen's filter weighs
 _LEAST_NOISE = 1e-6
@@ -42,8 +43,10 @@ def least_squares(look: Look, y: np.ndarray) -> np.ndarray:
 
 
 def delay_basis(design: Design) -> np.ndarray:
-    """(carriers, delays): the response to each whole delay that the estimator allows for."""
+    """(carriers, delays): the response to each delay that the estimator allows for."""
     delays = np.arange(-design.air.advance, design.estimation.taps + 1)
+    if design.estimation.delays == "known":
+        delays = profile(design)[0]
     return np.exp(-2j * np.pi * np.outer(design.burst.carriers, delays) / design.burst.fft)
 
 
@@ -57,6 +60,9 @@ class _Filters:
     def __init__(self, design: Design, places: tuple[int, ...]) -> None:
         self.design, self.places = design, list(places)
         self.basis = delay_basis(design)
+        if (design.estimation.kind, design.estimation.delays) == ("lmmse", "known"):
+            powers = profile(design)[1]
+            self.basis *= np.sqrt(powers / powers.mean())
 
     @functools.cached_property
     def svd(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -93,7 +99,7 @@ class _Filters:
         return self.tsvd(noise, 1e-6)
 
     def lmmse(self, noise: float) -> np.ndarray:
-        """For paths of equal power at every allowed delay, which is safe for any that lie there."""
+        """In a window, for equal power at every delay, which is safe for any that lie there."""
         values = self.svd[1]
         return self._by_gains(values / (values**2 + noise * self.basis.shape[1]))
 

@@ -53,6 +53,7 @@ _OFF: dict[str, Any] = {"code.filler": 0, "hardware.checks_per_cycle": 81}
 _OFF |= {f"channel.{name}": off for name, off in BURST_KEYS.items()}
 _OFF |= {"channel.correlation": "none", "channel.file": ""}
 _OFF |= {"channel.matrix": [], "channel.snr": "average"}
+_OFF |= {"estimator.delays": "window", "code.restart": False}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,7 +7,17 @@ from fractions import Fraction
 from typing import Any, ClassVar, Self
 
 from mimorx.design import nonbinary
-from mimorx.design.keys import checked, choice, code_rate, file_name, key, number, refuse, whole
+from mimorx.design.keys import (
+    checked,
+    choice,
+    code_rate,
+    file_name,
+    flag,
+    key,
+    number,
+    refuse,
+    whole,
+)
 from mimorx.design.sections import Link
 from mimorx.design.uncoded import WholeWord
 
@@ -53,6 +63,7 @@ class Gf16(WholeWord):
     degree: int = key(whole(2, 8), "checks on each symbol", 2)
     alist: str = key(file_name, "a file with the graph, in place of the three above", "")
     algorithm: str = key(choice("bp", "psfd", "mv-psfd"), "bp; psfd and mv-psfd flip symbols", "bp")
+    restart: bool = key(flag, "bp forgets its messages after each pass", False)
     reliance: float = key(number(0, 16), "flipping: the channel's weight against the checks'", 1.0)
     votes: int = key(whole(1, 8), "psfd flips a symbol with so many votes or more")
 

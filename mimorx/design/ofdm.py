@@ -11,6 +11,7 @@ from mimorx.design.sections import Link
 
 FFT_SIZES = (64, 128, 256, 512, 1024, 2048)
 MAX_SYMBOLS, MAX_TRAINING = 512, 16
+_FITTING_DELAYS = ("lmmse", "tsvd", "pseudo-inverse", "mmse-filter", "sage")
 _SHORT_BURST = 4096  # samples
 ESTIMATORS = (
     "smooth",
@@ -144,6 +145,9 @@ class Estimator:
     kind: str = key(choice(*ESTIMATORS), ", ".join(ESTIMATORS))
     reach: int = key(choice(1, 3, 7), "carriers on each side that smooth takes in: 1, 3 or 7")
     taps: int = key(whole(1, FFT_SIZES[-1]), "the longest delay allowed for, in samples")
+    delays: str = key(
+        choice("window", "known"), "window: all up to taps; known: the channel profile's", "window"
+    )
     doppler_hz: float = key(number(0, 1e6), "the fastest fading allowed for")
     threshold: float = key(number(1e-9, 1), "tsvd drops singular values below this share", 0.1)
     sweeps: int = key(whole(1, 16), "of sage, over every tap", 3)
@@ -174,7 +178,13 @@ class Estimator:
             # All of them give the best carrier offset, but take a store of two bursts.
             "offset_symbols": ofdm.symbols if ofdm.symbols * ofdm.fft <= _SHORT_BURST else 1,
         }
-        return cls(**usual | keys)
+        estimator = cls(**usual | keys)
+        if estimator.delays == "known" and estimator.kind not in _FITTING_DELAYS:
+            legal = f"{estimator.kind} does not fit paths; {', '.join(_FITTING_DELAYS)} do"
+            refuse("estimator.delays", "known", legal)
+        if estimator.delays == "known" and channel.kind == "file":
+            refuse("estimator.delays", "known", "matrices from a file have no profile")
+        return estimator
 
     @property
     def triangle(self) -> np.ndarray:

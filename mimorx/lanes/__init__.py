@@ -7,20 +7,20 @@ carries NumPy arrays in and out. There is no receiver arithmetic here.
 """
 
 from mimorx.lanes.arrays import LaneArray, gather
-from mimorx.lanes.batches import Bound, map_frames
+from mimorx.lanes.batches import Bound, map_frames, map_rows
 from mimorx.lanes.compiler import eight_times, inline, kernel
+from mimorx.lanes.elementary import exp, log
 from mimorx.lanes.values import (
     WIDTH,
     Lanes,
     everywhere,
-    exp,
     lane,
-    log,
     lookup,
     maximum,
     minimum,
     spread,
     sqrt,
+    to_float32,
     to_float64,
     to_int32,
     to_int64,
@@ -42,10 +42,12 @@ __all__ = [
     "log",
     "lookup",
     "map_frames",
+    "map_rows",
     "maximum",
     "minimum",
     "spread",
     "sqrt",
+    "to_float32",
     "to_float64",
     "to_int32",
     "to_int64",

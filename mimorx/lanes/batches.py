@@ -14,6 +14,7 @@ from mimorx.lanes.arrays import LaneArray
 from mimorx.lanes.compiler import kernel
 from mimorx.lanes.values import INDEX, WIDTH
 
+_ROWS_AT_ONCE = 32 * WIDTH
 _entry_points: dict[Any, Callable[..., None]] = {}
 
 
@@ -54,6 +55,28 @@ def map_frames(
         function(*arguments)
         for frames, rows in pairs[len(read) :]:
             _transpose(rows, frames[first : first + WIDTH])
+
+
+def map_rows(
+    function: Callable[..., None],
+    *arguments: Any,
+    read: Sequence[np.ndarray],
+    write: Sequence[tuple[int, Any]],
+) -> list[np.ndarray]:
+    """`map_frames` for rows that are independent, which are dealt out so as to fill the lanes.
+
+    `write` has the length and type of a row of each result.
+    """
+    count = len(read[0])
+    shape = -(-count // _ROWS_AT_ONCE) * WIDTH, _ROWS_AT_ONCE // WIDTH
+    if count < _ROWS_AT_ONCE:
+        shape = WIDTH, -(-count // WIDTH)
+    dealt = [np.zeros((*shape, *array.shape[1:]), array.dtype) for array in read]
+    for padded, array in zip(dealt, read, strict=True):
+        padded.reshape(-1, *array.shape[1:])[:count] = array
+    results = [np.empty((*shape, length), dtype) for length, dtype in write]
+    map_frames(function, *arguments, read=dealt, write=results)
+    return [result.reshape(-1, result.shape[2])[:count] for result in results]
 
 
 def _flat(frames: np.ndarray) -> np.ndarray:

@@ -242,15 +242,11 @@ def _cast(dtype: Any) -> Any:
     return intrinsic(cast)
 
 
-def _math(name: str) -> Any:
-    def apply(typing: Any, value: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            return _call(builder, f"llvm.{name}.v{WIDTH}f{value.dtype.bitwidth}", *values)
-
-        return value(value), emit
-
-    return intrinsic(apply)
+to_int32, to_int64 = _cast(types.int32), _cast(types.int64)
+to_float32, to_float64 = _cast(types.float32), _cast(types.float64)
 
 
-to_int32, to_int64, to_float64 = _cast(types.int32), _cast(types.int64), _cast(types.float64)
-exp, log, sqrt = _math("exp"), _math("log"), _math("sqrt")
+@intrinsic
+def sqrt(typing: Any, value: Any) -> Any:
+    symbol = f"llvm.sqrt.v{WIDTH}f{value.dtype.bitwidth}"
+    return value(value), lambda context, builder, sig, values: _call(builder, symbol, *values)

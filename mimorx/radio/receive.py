@@ -44,6 +44,8 @@ def receive(
     recording = recording if isinstance(recording, Recording) else Recording.of(recording)
     if design.estimation.kind == "perfect":
         refuse("estimator.kind", "perfect", "a recording's channel is not known")
+    if design.estimation.delays == "known":
+        refuse("estimator.delays", "known", "a recording's paths are not known")
     require_one_codeword(design)
     size = survey(design, recording, notice)
     if model != "float":

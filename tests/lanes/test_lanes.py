@@ -11,7 +11,18 @@ import pytest
 from llvmlite import binding
 
 from mimorx.cache import PACKAGE
-from mimorx.lanes import LaneArray, eight_times, gather, lookup, map_frames, maximum, where
+from mimorx.lanes import (
+    LaneArray,
+    eight_times,
+    exp,
+    gather,
+    log,
+    lookup,
+    map_frames,
+    map_rows,
+    maximum,
+    where,
+)
 
 RANDOM = np.random.default_rng(0)
 
@@ -104,3 +115,29 @@ def test_kernels_are_cached_until_another_source_file_changes(tmp_path):
         return subprocess.check_output(command, cwd=tmp_path, env=settings, text=True).strip()
 
     assert [answer_and_hits(answer) for answer in (1, 1, 2)] == ["1 0", "1 1", "2 0"]
+
+
+@numba.njit
+def both_ways(x, out):
+    out[0], out[1] = exp(x[0]), log(x[1])
+
+
+def test_exp_and_log_are_as_exact_as_float32():
+    x = np.stack([np.linspace(-80, 80, 4001), np.geomspace(1e-30, 1e30, 4001)], 1).astype("f4")
+    out = np.empty_like(x)
+    map_frames(both_ways, read=[x], write=[out])
+    np.testing.assert_allclose(out[:, 0], np.exp(x[:, 0].astype(float)), rtol=3e-7)
+    np.testing.assert_allclose(out[:, 1], np.log(x[:, 1].astype(float)), rtol=3e-7, atol=1e-7)
+
+
+@numba.njit
+def swap(source, target):
+    for row in range(source.shape[0]):
+        target[row, 0], target[row, 1] = source[row, 1], source[row, 0]
+
+
+@pytest.mark.parametrize("count", [1, 17, 511, 512, 1500])
+def test_rows_come_back_in_their_order(count):
+    source = RANDOM.integers(100, size=(count, 2), dtype=np.int32)
+    [target] = map_rows(swap, read=[source], write=[(2, np.int32)])
+    np.testing.assert_array_equal(target, source[:, ::-1])

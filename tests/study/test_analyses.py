@@ -1,6 +1,7 @@
 """`exit`, `compare` and `reproduce`."""
 
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,7 +12,10 @@ from mimorx.study import published, published_results
 from mimorx.study.compare import measures, operations
 from mimorx.study.exit import gaussian_information, information
 from mimorx.study.published.measures import Figure
+from mimorx.study.rates import search
+from mimorx.study.rates.curves import point_of
 from mimorx.study.rates.search import Target, find_threshold
+from mimorx.study.rates.tally import Tally
 
 
 def test_information_is_the_j_function():
@@ -39,6 +43,22 @@ def test_the_threshold_of_uncoded_qpsk_is_that_of_theory():
     for start in (-3, 12):
         found = find_threshold(design, Target("ber", 1e-3), start, errors=400).threshold
         assert found.ebn0_db == pytest.approx(6.79, abs=0.15)
+
+
+@pytest.mark.parametrize("start", np.arange(-1, 1, 0.125))
+def test_a_short_probe_never_decides_the_threshold(monkeypatch, start):
+    """A cliff and then a tail, which is too rare for a probe to see and yet above the target."""
+
+    def error_rates(design, ebn0_db, frames, errors, **options):
+        fer = min(1, 10 ** (-12 * (ebn0_db - 1)) + 1e-3 * 10 ** (-2 * (ebn0_db - 1.25)))
+        frames = min(frames, round(errors / fer))
+        failed = list(range(min(errors, round(frames * fer))))
+        tally = Tally(frames, failed, [1] * len(failed))
+        return SimpleNamespace(points=[point_of("float", ebn0_db, tally, 1)])
+
+    monkeypatch.setattr(search, "error_rates", error_rates)
+    found = find_threshold(None, Target("fer", 1e-4), start, frames=10**6).threshold
+    assert found.ebn0_db == pytest.approx(1.75, abs=0.05)
 
 
 def test_the_capacity_limit():

@@ -12,12 +12,13 @@ from mimorx.design import Design
 from mimorx.study.adaptation import RECEIVERS, goodput
 from mimorx.study.compare.measures import capacity_limit_db, channel_matrices, counted_work
 from mimorx.study.exit import exit_chart
-from mimorx.study.rates.curves import Point
+from mimorx.study.rates.curves import Point, Threshold
 from mimorx.study.rates.intervals import Z
 from mimorx.study.rates.search import Target, find_threshold
 from mimorx.study.rates.sweep import error_rates
 
 Options = Mapping[str, Any]
+_ENOUGH_FAILURES = 5
 
 
 class Figure(NamedTuple):
@@ -43,7 +44,19 @@ def ebn0(design: Design, o: Options) -> Figure:
     start = round(capacity_limit_db(design, o["seed"]) + 2)
     options = {"model": o.get("model", "float"), "frames": o["frames"], "seed": o["seed"]}
     found, points = find_threshold(design, target, start, errors=o.get("errors", 50), **options)
-    return Figure(found.ebn0_db, found.low, found.high, max(p.frames for p in points))
+    high = _mirrored(found, points) if found.high is None else found.high
+    return Figure(found.ebn0_db, found.low, high, max(p.frames for p in points))
+
+
+def _mirrored(found: Threshold, points: list[Point]) -> float | None:
+    """An upper end as far off as the lower, if the points on both sides have failures enough.
+
+    A strict bound allows for a bad frame that was not seen, and takes 2/BER frames.
+    """
+    if found.ebn0_db is None or found.low is None:
+        return None
+    beyond = next((point for point in points if point.ebn0_db >= found.ebn0_db), points[-1])
+    return 2 * found.ebn0_db - found.low if beyond.frame_errors >= _ENOUGH_FAILURES else None
 
 
 def diversity(design: Design, o: Options) -> Figure:

@@ -40,17 +40,23 @@ def find_threshold(
         sweep = error_rates(design, ebn0_db, models=model, frames=frames, errors=errors, seed=seed)
         return sweep.points[0]
 
+    def is_short(point: Point) -> bool:
+        return point.frame_errors < errors and point.frames < frames
+
     found: dict[float, Point] = {}
     ebn0_db: float | None = start_db
     while ebn0_db is not None and len(found) < _MOST_POINTS:
-        point = measure(ebn0_db, min(frames, _PROBE))
+        point = found.get(ebn0_db) or measure(ebn0_db, min(frames, _PROBE))
         above = [p for p in found.values() if getattr(p, target.rate) > target.level]
         is_far = all(p.fer > 0.1 and ebn0_db - p.ebn0_db > 2 * _FINEST_DB for p in above)
-        if point.frame_errors < errors and (point.frame_errors or not is_far):
+        if is_short(point) and (point.frame_errors or not is_far or ebn0_db in found):
             point = measure(ebn0_db, frames)
         found[point.ebn0_db] = point
         points = [found[x] for x in sorted(found)]
         ebn0_db = _next(points, target)
+        i = bracket([getattr(p, target.rate) for p in points], target.level)
+        if ebn0_db is None and i is not None and is_short(points[i + 1]):
+            ebn0_db = points[i + 1].ebn0_db  # a probe that seemed far, and now ends the bracket
     rated = points
     if target.rate == "fer":
         rated = [
