@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mimorx.boards.tools import find_tool, run_yosys
+from mimorx.cache import cache_folder, digest
 from mimorx.errors import ToolError
 
 NETLIST = "netlist.json"
@@ -54,16 +55,23 @@ def map_to_fpga(verilog: str, top: str, family: str) -> tuple[FpgaArea, Path]:
         f"{_SYNTHESIS[family]} -top {top}" + (f" -json {NETLIST}" if family == "ecp5" else ""),
         "tee -q -o cells.json stat -json",
     ]
-    try:
-        folder = run_yosys(script, {"design.v": verilog})
-    except ToolError as error:
-        if _NAME_CLASH not in str(error):
-            raise
-        script.insert(-2, "rename -hide w:*[*")
-        folder = run_yosys(script, {"design.v": verilog})
+    folder = _run_despite_name_clash(script, verilog)
     cells = cell_counts(folder / "cells.json")
     used = {resource: _total(cells, costs) for resource, costs in _COSTS[family].items()}
     return FpgaArea(**used, cells=cells, tools=(str(find_tool("yosys")),)), folder
+
+
+def _run_despite_name_clash(script: list[str], verilog: str) -> Path:
+    """Hiding names changes the mapping a little, so it is done only where it proved necessary."""
+    mark = cache_folder("stages", f"name-clash-{digest(str(find_tool('yosys')), *script, verilog)}")
+    if not mark.exists():
+        try:
+            return run_yosys(script, {"design.v": verilog})
+        except ToolError as error:
+            if _NAME_CLASH not in str(error):
+                raise
+            mark.touch()
+    return run_yosys([*script[:-2], "rename -hide w:*[*", *script[-2:]], {"design.v": verilog})
 
 
 def cell_counts(report: Path) -> dict[str, int]:

@@ -1,12 +1,15 @@
 """The soft demapper: from a list of paths to extrinsic LLRs."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
 
 from mimorx.design import Design
 from mimorx.design.keys import SCALE_FWL
 from mimorx.fixedpoint.narrow import Word, narrow, words
 from mimorx.fixedpoint.probe import Log
-from mimorx.lanes import LaneArray, inline, maximum, minimum, spread, where
+from mimorx.lanes import LaneArray, inline, map_frames, maximum, minimum, spread, where
 
 if TYPE_CHECKING:
     from mimorx.fixedpoint.kbest import Tree
@@ -31,6 +34,15 @@ class Scaling(NamedTuple):
         return cls(
             words(_Words, design.formats), scale, design.formats.llr.code(design.detector.clip)
         )
+
+
+def run_pass(
+    function: Callable[..., None], context: Iterable[np.ndarray], prior: np.ndarray, *constants: Any
+) -> np.ndarray:
+    """The LLRs that the kernel `function(*context, prior, llr, *constants)` writes."""
+    llr, read = np.empty(prior.shape, np.int16), [*context, prior.astype(np.int16, copy=False)]
+    map_frames(function, *constants, read=read, write=[llr])
+    return llr
 
 
 @inline

@@ -6,7 +6,7 @@ import numpy as np
 
 from mimorx.design import Design
 from mimorx.design.flexible import Embedding
-from mimorx.fixedpoint.demapper import Scaling, demap
+from mimorx.fixedpoint.demapper import Scaling, demap, run_pass
 from mimorx.fixedpoint.kbest import Tree, search
 from mimorx.fixedpoint.probe import Log, Probe, watched
 from mimorx.fixedpoint.qrd import Triangle, sorted_qr
@@ -45,10 +45,7 @@ class KBestDetector:
         return self._detect(context, wide)[..., lanes] * signs
 
     def _detect(self, context: Triangle, prior: np.ndarray) -> np.ndarray:
-        llr = np.empty(prior.shape, np.int16)
-        read = [*context, prior.astype(np.int16, copy=False)]
-        map_frames(watched(_detect, self.probe), self.tree, self.scaling, read=read, write=[llr])
-        return llr
+        return run_pass(watched(_detect, self.probe), context, prior, self.tree, self.scaling)
 
     def leaves(self, context: Triangle, prior: np.ndarray) -> Leaves:
         """The list that `detect` demaps, for checking the two blocks apart."""

@@ -4,13 +4,13 @@ import numpy as np
 
 from mimorx.design import Design
 from mimorx.design.lists import leaf_labels
-from mimorx.fixedpoint.demapper import Scaling, extrinsic_llrs, to_path_order
+from mimorx.fixedpoint.demapper import Scaling, extrinsic_llrs, run_pass, to_path_order
 from mimorx.fixedpoint.kbest import Tree, expand, keep_all
 from mimorx.fixedpoint.lists import ListModel, list_posteriors
 from mimorx.fixedpoint.probe import Log, Probe, watched
 from mimorx.fixedpoint.qrd import Triangle
 from mimorx.fixedpoint.rescoring import add_priors
-from mimorx.lanes import LaneArray, kernel, map_frames, spread, where
+from mimorx.lanes import LaneArray, kernel, spread, where
 
 
 class JointDemapper(ListModel):
@@ -22,10 +22,8 @@ class JointDemapper(ListModel):
 
     def detect(self, context: Triangle, prior: np.ndarray) -> np.ndarray:
         """Extrinsic LLRs (frames, vectors, bits a vector) from priors of the same shape."""
-        llr, read = np.empty(prior.shape, np.int16), [*context, prior.astype(np.int16, copy=False)]
         constants = self.tree, self.scaling, self.labels, self.unsorted
-        map_frames(watched(_detect, self.probe), *constants, read=read, write=[llr])
-        return llr
+        return run_pass(watched(_detect, self.probe), context, prior, *constants)
 
 
 @kernel

@@ -9,7 +9,7 @@ import numpy as np
 
 from mimorx.design import Design
 from mimorx.design.flexible import require_fixed_format
-from mimorx.fixedpoint.demapper import ABSENT, Scaling, extrinsic_llrs, to_path_order
+from mimorx.fixedpoint.demapper import ABSENT, Scaling, extrinsic_llrs, run_pass, to_path_order
 from mimorx.fixedpoint.kbest import Tree, centre_of, expand, keep_all
 from mimorx.fixedpoint.narrow import narrow
 from mimorx.fixedpoint.probe import Log, Probe, watched
@@ -21,7 +21,6 @@ from mimorx.lanes import (
     inline,
     kernel,
     lane,
-    map_frames,
     maximum,
     minimum,
     spread,
@@ -70,10 +69,8 @@ class ListDetector(ListModel):
 
     def detect(self, context: Triangle, prior: np.ndarray) -> np.ndarray:
         """Extrinsic LLRs (frames, vectors, bits a vector) from priors of the same shape."""
-        llr, read = np.empty(prior.shape, np.int16), [*context, prior.astype(np.int16, copy=False)]
         constants = self.tree, self.choice, self.scaling, self.unopposed
-        map_frames(watched(_detect, self.probe), *constants, read=read, write=[llr])
-        return llr
+        return run_pass(watched(_detect, self.probe), context, prior, *constants)
 
 
 @kernel

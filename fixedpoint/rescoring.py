@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mimorx.fixedpoint.demapper import Scaling, extrinsic_llrs, to_path_order
+from mimorx.fixedpoint.demapper import Scaling, extrinsic_llrs, run_pass, to_path_order
 from mimorx.fixedpoint.kbest import Tree, expand, keep_all, keep_best
 from mimorx.fixedpoint.lists import ListModel, list_posteriors
 from mimorx.fixedpoint.narrow import narrow
@@ -30,10 +30,8 @@ class Rescorer(ListModel):
 
     def detect(self, context: Kept, prior: np.ndarray) -> np.ndarray:
         """Extrinsic LLRs (frames, vectors, bits a vector) from priors of the same shape."""
-        llr, read = np.empty(prior.shape, np.int16), [*context, prior.astype(np.int16, copy=False)]
         constants = self.tree, self.scaling, self.unopposed
-        map_frames(watched(_rescore, self.probe), *constants, read=read, write=[llr])
-        return llr
+        return run_pass(watched(_rescore, self.probe), context, prior, *constants)
 
 
 @kernel

@@ -11,17 +11,19 @@ from mimorx.hw.parts.timeline import Timeline, drive_arrays
 from mimorx.hw.qrd import SortedQr
 
 
-class KBestDetector(Pipeline):
+class SearchDetector(Pipeline):
     """i: r, z, order, prior. o: llr, extrinsic."""
 
     #: The block that turns an observation into the fields of `i` other than prior, once a frame.
     preparation = SortedQr
 
-    def __init__(self, design: Design) -> None:
-        self.design = design
+    def __init__(self, design: Design, least_interval: int = 1) -> None:
+        self.design, interval = design, max(design.hardware.cycles_per_vector, least_interval)
         o = StructLayout(layouts.llrs(design, "llr"))
-        super().__init__(problem_layout(design), o, design.hardware.cycles_per_vector)
+        super().__init__(problem_layout(design), o, interval)
 
+
+class KBestDetector(SearchDetector):
     def build(self, t: Timeline) -> int:
         design = self.design
         problem = latch_problem(t, design, self.i.p)

@@ -22,6 +22,7 @@ SUBJECTS = [
     ("mmse-ic", "turbo", "receiver"),
     *((kind, "turbo", "detector") for kind in ("lc-kbest", "ssfe", "rescoring")),
     ("rescoring", "turbo", "search"),
+    ("joint", "turbo", "detector"),
 ]
 
 
@@ -39,6 +40,11 @@ def random_design(seed: int) -> tuple[Design, str]:
         }
         if detector == "ssfe":
             keys["detector.children"] = random.integers(1, 4, 3).tolist()
+        elif detector == "joint":
+            modulation, points = [("qpsk", 16), ("16qam", 256)][random.integers(2)]
+            keys |= {"link.tx": 2, "link.rx": max(keys["link.rx"], 2)}
+            keys |= {"link.modulation": modulation, "hardware.cycles_per_vector": points // 4}
+            keys["precoder.labels"] = random.permutation(points).tolist()
         elif detector in ("lc-kbest", "rescoring"):
             step = 1 << qam.BITS_PER_SYMBOL[keys["link.modulation"]] // 2
             keys["detector.k"] = -(-k // step) * step if detector == "lc-kbest" else k

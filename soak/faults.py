@@ -15,12 +15,15 @@ FAULTS_A_SUBJECT = 16
 _SWAPS = {"+": "-", "-": "+", "&": "|", "|": "&", "^": "|", "==": "!=", "<": ">", ">": "<"}
 _OPERATION = re.compile(r"^  assign (\S+) += \S+ +(==|[-+&|^<>]) [^?\n]*;$", re.MULTILINE)
 #: Faults that are no hole, for reasons that the proof of one module's logic cannot see.
-_EXPLAINED = (
-    "= \\wait  - 1'h1;",  # counting up from 4 in three bits reaches 0 as soon as counting down
-    "_06_ = _04_[13:1] + _05_[0];",  # this sum only tells overflow, and the 1/√x table gives
-    "_08_ = _06_[14:2] + _07_[1];",  # no value at either end that has a bit to round
-    "= dropping & i__valid;",  # it takes a frame of the wrong length; the framer's proof fails
-)
+_EXPLAINED = {
+    # Counting up from 4 in three bits reaches 0 as soon as counting down.
+    ("fixed", "qrd", "_000_ = \\wait  - 1'h1;"),
+    # These sums only tell overflow, and the 1/√x table has no end value with a bit to round.
+    ("flexible", "qrd_scale_inverse_root", "_06_ = _04_[13:1] + _05_[0];"),
+    ("flexible", "qrd_column1_inverse_root", "_08_ = _06_[14:2] + _07_[1];"),
+    # It takes a frame of the wrong length; the framer's proof fails.
+    ("flexible", "intake_framer", "_12_ = dropping & i__valid;"),
+}
 
 
 def _places(verilog: str) -> list[re.Match[str]]:
@@ -80,14 +83,13 @@ def inject() -> bool:
         if control:
             raise CheckFailed(f"the {subject} receiver fails with no fault planted")
         for place in (place for place, hit in zip(places, caught, strict=True) if not hit):
-            if place[0].endswith(_EXPLAINED) or changes_nothing(sound, place):
+            module = re.findall(r"^module (\w+)", sound[: place.start()], re.MULTILINE)[-1]
+            module, line = module.removeprefix("mimorx_receiver_"), place[0].split("assign ")[1]
+            if (subject, module, line) in _EXPLAINED or changes_nothing(sound, place):
                 harmless += 1
                 continue
             missed += 1
-            module = re.findall(r"^module (\w+)", sound[: place.start()], re.MULTILINE)[-1]
-            print(
-                f"Missed in the {subject} {module}: {_SWAPS[place[2]]} in{place[0][8:]}", flush=True
-            )
+            print(f"Missed in the {subject} {module}: {_SWAPS[place[2]]} in {line}", flush=True)
     total = FAULTS_A_SUBJECT * len(SUBJECTS)
     caught_faults = total - missed - harmless
     print(f"Faults: the benches catch {caught_faults} of {total}; {harmless} are no hole")

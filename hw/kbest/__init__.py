@@ -24,8 +24,12 @@ def problem_layout(design: Design) -> StructLayout:
     )
 
 
-def latch_problem(t: Timeline, design: Design, payload: Any) -> Problem:
-    r, z, order, prior = (latch_array(t, payload[n], 0, n) for n in ("r", "z", "order", "prior"))
+def latch_problem(
+    t: Timeline, design: Design, payload: Any, prior: list[Held] | None = None
+) -> Problem:
+    """A `prior` stands in for the payload's."""
+    r, z, order = (latch_array(t, payload[n], 0, n) for n in ("r", "z", "order"))
+    prior = prior or latch_array(t, payload["prior"], 0, "prior")
     entries = dict(zip(layouts.triangle_places(design.link.streams), r, strict=True))
     return Problem(entries, z, order, prior, Modulation(t, design, payload))
 
@@ -33,8 +37,7 @@ def latch_problem(t: Timeline, design: Design, payload: Any) -> Problem:
 def search(t: Timeline, design: Design, problem: Problem) -> tuple[Children, list[Held]]:
     """The leaves, and a path's first bits' LLRs on the last level that had both values."""
     k, last = design.detector.k, 2 * design.link.streams - 1
-    root = Held(t, 0, 0, "root")
-    survivors = Survivors([root], [root], best=None)
+    survivors = Survivors.root(t)
     fallback: list[Held] = []
     for level in range(last + 1):
         stage = t.section(f"level{level}")

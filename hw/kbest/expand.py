@@ -38,6 +38,11 @@ class Survivors(NamedTuple):
     paths: list[Held]
     best: Held | None  # still to be subtracted from the distances
 
+    @classmethod
+    def root(cls, t: Timeline) -> "Survivors":
+        nothing = Held(t, 0, 0, "root")
+        return cls([nothing], [nothing], None)
+
 
 class Expansion:
     """One level. The stages are: parent, terms of R·s, their sum, error, square, distance."""

@@ -1,38 +1,26 @@
 """SSFE and LC-K-Best on K-Best's pipeline. The LLRs come from the last list alone."""
 
-from amaranth.lib.data import StructLayout
-
 from mimorx.design import Design
-from mimorx.hw import layouts
 from mimorx.hw.demapper import demap
-from mimorx.hw.kbest import latch_problem, problem_layout
+from mimorx.hw.detector import SearchDetector
+from mimorx.hw.kbest import latch_problem
 from mimorx.hw.kbest.expand import Expansion, Survivors
 from mimorx.hw.kbest.select import keep_all
 from mimorx.hw.lists.nearest import NearestChildren
 from mimorx.hw.lists.on_demand import OnDemand
 from mimorx.hw.lists.replay import replayed
-from mimorx.hw.parts.pipeline import Pipeline
-from mimorx.hw.parts.timeline import Held, Timeline, drive_arrays
-from mimorx.hw.qrd import SortedQr
+from mimorx.hw.parts.timeline import Timeline, drive_arrays
 
 
-class ListDetector(Pipeline):
-    """i: r, z, order, prior. o: llr, extrinsic."""
-
-    preparation = SortedQr
-
+class ListDetector(SearchDetector):
     def __init__(self, design: Design) -> None:
         design.detector.require_integer_algorithm()
-        self.design, interval = design, design.hardware.cycles_per_vector
-        if design.detector.kind == "lc-kbest":  # whose rounds take a parent a cycle
-            interval = max(interval, design.detector.k)
-        super().__init__(
-            problem_layout(design), StructLayout(layouts.llrs(design, "llr")), interval
-        )
+        # LC-K-Best's rounds take a parent a cycle.
+        super().__init__(design, design.detector.k if design.detector.kind == "lc-kbest" else 1)
 
     def build(self, t: Timeline) -> int:
-        design, root = self.design, Held(t, 0, 0, "root")
-        problem, survivors = latch_problem(t, design, self.i.p), Survivors([root], [root], None)
+        design = self.design
+        problem, survivors = latch_problem(t, design, self.i.p), Survivors.root(t)
         for level, (children, kept) in enumerate(design.detector.plan(design.link)):
             stage = t.section(f"level{level}")
             if children < 1 << design.link.axis_bits:

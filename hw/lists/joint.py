@@ -1,36 +1,23 @@
 """The exhaustive demapper of two streams: the whole tree, each leaf under its label, rescored."""
 
 from amaranth import Const, Mux
-from amaranth.lib.data import StructLayout
 
-from mimorx.design import Design
 from mimorx.design.lists import leaf_labels
-from mimorx.hw import layouts
-from mimorx.hw.kbest import latch_problem, problem_layout
+from mimorx.hw.detector import SearchDetector
+from mimorx.hw.kbest import latch_problem
 from mimorx.hw.kbest.expand import Expansion, Survivors
 from mimorx.hw.kbest.select import keep_all
 from mimorx.hw.lists.replay import NO_LABEL
 from mimorx.hw.lists.rescoring import no_priors, rescored_llrs
 from mimorx.hw.parts.arithmetic import pick
 from mimorx.hw.parts.children import Children, Family, Spread
-from mimorx.hw.parts.pipeline import Pipeline
 from mimorx.hw.parts.timeline import Held, Timeline, drive_arrays, steady
-from mimorx.hw.qrd import SortedQr
 
 
-class JointDemapper(Pipeline):
-    """i: r, z, order, prior. o: llr, extrinsic."""
-
-    preparation = SortedQr
-
-    def __init__(self, design: Design) -> None:
-        self.design = design
-        o = StructLayout(layouts.llrs(design, "llr"))
-        super().__init__(problem_layout(design), o, design.hardware.cycles_per_vector)
-
+class JointDemapper(SearchDetector):
     def build(self, t: Timeline) -> int:
-        design, root = self.design, Held(t, 0, 0, "root")
-        given, parents = latch_problem(t, design, self.i.p), Survivors([root], [root], None)
+        design = self.design
+        given, parents = latch_problem(t, design, self.i.p), Survivors.root(t)
         problem = given._replace(prior=no_priors(t, design))
         for level in range(4):
             stage = t.section(f"level{level}")

@@ -7,12 +7,12 @@ from amaranth.lib.data import StructLayout
 from mimorx.design import Design
 from mimorx.hw import layouts
 from mimorx.hw.demapper import demap
-from mimorx.hw.kbest.expand import Expansion, Problem, Survivors
+from mimorx.hw.kbest import latch_problem
+from mimorx.hw.kbest.expand import Expansion, Survivors
 from mimorx.hw.kbest.select import keep_all, keep_best
 from mimorx.hw.lists.replay import replayed
 from mimorx.hw.parts.arithmetic import narrow, pick, saturate, shape_of, total
 from mimorx.hw.parts.children import Children, Family
-from mimorx.hw.parts.modulation import Modulation
 from mimorx.hw.parts.pipeline import Pipeline
 from mimorx.hw.parts.registers import delay
 from mimorx.hw.parts.timeline import Held, Timeline, drive_arrays, latch_array, steady
@@ -34,14 +34,7 @@ class ListSearch(Pipeline):
         m.submodules.qrd = qr
         m.d.comb += [qr.i.valid.eq(outer.tick(0)), qr.i.payload.eq(self.i.payload)]
         t = Timeline(m, qr.o.valid, outer.interval)
-        r, z, order = (latch_array(t, qr.o.p[name], 0, name) for name in ("r", "z", "order"))
-        entries = dict(zip(layouts.triangle_places(design.link.streams), r, strict=True))
-        none = no_priors(t, design)
-        problem, root = (
-            Problem(entries, z, order, none, Modulation(t, design, None)),
-            Held(t, 0, 0, "root"),
-        )
-        kept = Survivors([root], [root], None)
+        problem, kept = latch_problem(t, design, qr.o.p, no_priors(t, design)), Survivors.root(t)
         for level, (labels, most) in enumerate(design.detector.plan(design.link)):
             stage = t.section(f"level{level}")
             children = Expansion(stage, design, level, problem, kept).children()
@@ -53,7 +46,7 @@ class ListSearch(Pipeline):
                 t.latch(held.value - best.value, best.since, "distance") for held in distances
             ]
         return qr.latency + drive_arrays(
-            m, self.o.p, distances=distances, paths=kept.paths, order=order
+            m, self.o.p, distances=distances, paths=kept.paths, order=problem.order
         )
 
 

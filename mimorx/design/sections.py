@@ -54,6 +54,11 @@ class Link:
     def bits_per_vector(self) -> int:
         return self.streams * self.bits_per_symbol
 
+    @property
+    def shares(self) -> int:
+        """How many frames' worth of bits the streams carry."""
+        return self.streams * self.bits_per_symbol // self.bits_per_vector
+
 
 class SharedLink(Link):
     """A frame has half the streams' bits: the rest carry another codeword, or a space-time code."""

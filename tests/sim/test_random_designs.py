@@ -3,10 +3,12 @@
 import pytest
 
 from mimorx.sim import simulate
-from mimorx.sim.random_designs import random_design
+from mimorx.sim.random_designs import SUBJECTS, random_design
+
+LATER = [pytest.param(seed, marks=pytest.mark.soak) for seed in range(5, len(SUBJECTS))]
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, pytest.param(5, marks=pytest.mark.soak)])
+@pytest.mark.parametrize("seed", [*range(5), *LATER])
 def test_a_random_design_equals_the_model(seed):
     design, block = random_design(seed)
     options = {"frames": 2, "ebn0_db": [-2, 15], "stall": 0.2, "simulator": "icarus"}

@@ -37,8 +37,7 @@ def modes(design: Design) -> list[Mode]:
 
 def bits_a_vector(design: Design) -> float:
     """Of all its codewords, without their CRCs."""
-    words = design.link.streams * design.link.bits_per_symbol // design.link.bits_per_vector
-    return words * design.code.payload_bits / design.vectors
+    return design.link.shares * design.code.payload_bits / design.vectors
 
 
 def channels(design: Design, count: int, random: np.random.Generator) -> np.ndarray:
@@ -64,8 +63,8 @@ def send(
     """Whether each frame got through, and its passes; in fixed point if the receiver has it."""
     gains = np.sqrt(np.mean(abs(h) ** 2, axis=(1, 2))) + 1e-15
     h, n0 = (h / gains[:, None, None]).astype(np.complex64), n0 / gains**2
-    words = design.link.streams * design.link.bits_per_symbol // design.link.bits_per_vector
-    payloads = random.integers(2, size=(words, len(h), design.code.payload_bits), dtype=np.uint8)
+    shape = design.link.shares, len(h), design.code.payload_bits
+    payloads = random.integers(2, size=shape, dtype=np.uint8)
     blocks = [golden.add_crc(design, own) for own in payloads]
     y = np.dstack([symbols_of(design, own) for own in blocks]) @ h.swapaxes(1, 2)
     y += np.sqrt(n0)[:, None, None] * (random.standard_normal((*y.shape, 2)) @ _NORMALS)

@@ -31,12 +31,11 @@ def channel_matrices(design: Design, seed: int) -> np.ndarray:
 def capacity_limit_db(design: Design, seed: int = 0) -> float:
     """The Eb/N0 at which the ergodic capacity with Gaussian symbols is the link's bits a vector."""
     gains = np.linalg.svd(channel_matrices(design, seed), compute_uv=False).astype(float) ** 2
-    shares = design.link.streams * design.link.bits_per_symbol // design.link.bits_per_vector
     bits = (design.code.block - design.code.filler) / design.vectors
     if design.detector.kind == "alamouti":  # two antennas share one stream's energy
         gains = gains / 2
     else:
-        bits *= shares
+        bits *= design.link.shares
 
     def excess(ebn0_db: float) -> float:
         return float(np.log2(1 + gains / design.n0(ebn0_db)).sum(axis=1).mean() - bits)
