@@ -101,6 +101,17 @@ def test_symbols_beat_bits_in_the_loop_and_passes_gain():
     assert by_symbols < lost(design.replace({"schedule.inner": [15]}), 4.5, 48)
 
 
+@pytest.mark.parametrize("restart", [False, True])
+def test_a_second_pass_goes_on_from_the_first_unless_it_restarts(restart):
+    design = gf16(**BPSK, **{"code.restart": restart, "schedule.early_stop": False})
+    decoder = golden.Receiver(design).decoder
+    metrics, state = np.random.default_rng(0).normal(0, 2, (1, 192, 16)), decoder.start(1)
+    first, second = (decoder.decode_symbols(metrics, state, 2)[2].copy() for _ in range(2))
+    longer = decoder.decode_symbols(metrics, decoder.start(1), 4)[2]
+    assert not np.allclose(first, longer)
+    np.testing.assert_allclose(second, first if restart else longer, atol=1e-5)
+
+
 def test_two_votes_flip_better_than_one():
     single = gf16(**BPSK, **{"code.symbols": 204, "code.degree": 3, "code.algorithm": "psfd"})
     double = single.replace({"code.algorithm": "mv-psfd"})

@@ -72,10 +72,8 @@ def test_a_delay_inside_the_prefix_only_turns_the_carriers():
 
 
 def error_over_n0(design, ebn0_db=10):
-    true, seen = (
-        golden.make_frames(d, ebn0_db, range(0, 59, 4)).h
-        for d in (design.replace({"estimator.kind": "perfect"}), design)
-    )
+    perfect = design.replace({"estimator.kind": "perfect", "estimator.delays": "window"})
+    true, seen = (golden.make_frames(d, ebn0_db, range(0, 59, 4)).h for d in (perfect, design))
     return np.mean(abs(seen - true) ** 2) / design.n0(ebn0_db)
 
 
@@ -88,6 +86,13 @@ def test_each_estimator_takes_off_the_noise_that_theory_says():
     # A projection keeps the share of the dimensions that it spans: 43 of 100.
     assert errors["tsvd"] == pytest.approx(0.43 * 0.75, abs=0.06)
     assert errors["lmmse"] < errors["mmse-filter"] < errors["tsvd"] > errors["smooth"]
+
+
+def test_known_delays_leave_only_the_noise_of_that_many_paths():
+    window = LTE.replace({"channel.kind": "etu", "estimator.kind": "tsvd", "estimator.taps": 80})
+    known = window.replace({"estimator.delays": "known"})
+    assert error_over_n0(known) == pytest.approx(9 / 100 * 0.75, abs=0.02)
+    assert error_over_n0(window) > 3 * error_over_n0(known)
 
 
 def test_sage_follows_fast_fading_between_the_pilots():
@@ -163,6 +168,7 @@ def test_wifi_labels_are_those_of_802_11():
         ("testbed-2x2", {"ofdm.symbols": 1, "code.block": 6144}, "this burst has 600"),
         ("testbed-2x2", {"ofdm.carriers": 1100}, "-512 to 511"),
         ("testbed-2x2", {"ofdm.training": "none"}, "ofdm.pilots"),
+        ("lte-10mhz", {"estimator.kind": "ls", "estimator.delays": "known"}, "estimator.delays"),
         ("testbed-2x2", {"ofdm.training": [[0, "++", "++"]]}, "tell the streams apart"),
     ],
 )

@@ -97,17 +97,19 @@ def nodes(design: Design, o: Options) -> Figure:
 
 
 def share_of_best(design: Design, o: Options) -> Figure:
-    rates = _goodputs(design, o["frames"], o["seed"])[o["snr_db"]]
+    rates = _goodputs(design, tuple(o["levels_db"]), o["frames"], o["seed"])[o["snr_db"]]
     return Figure(rates[o["receiver"]] / max(rates.values()), None, None, o["frames"])
 
 
 @functools.cache
-def _goodputs(design: Design, frames: int, seed: int) -> dict[float, dict[str, float]]:
+def _goodputs(
+    design: Design, levels_db: tuple[float, ...], frames: int, seed: int
+) -> dict[float, dict[str, float]]:
     """Every level at once, since they share the calibration."""
     options: dict[str, Any] = {"receivers": list(RECEIVERS), "frames": frames, "seed": seed}
     options |= {"correlations": [design.channel.correlation], "clock_mhz": None}
     rates: dict[float, dict[str, float]] = {}
-    for point in goodput(design, (10, 15, 20, 25), **options):
+    for point in goodput(design, levels_db, **options):
         rates.setdefault(point.snr_db, {})[point.receiver] = point.mbps
     return rates
 

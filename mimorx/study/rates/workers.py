@@ -38,7 +38,7 @@ def cluster(address: str) -> Iterator[Workers]:
     try:
         from distributed import Client
     except ImportError:
-        raise ToolError("a scheduler needs Dask: pip install 'mimorx[cluster]'") from None
+        raise ToolError("a scheduler needs Dask; in a checkout: pip install '.[cluster]'") from None
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
