@@ -132,7 +132,8 @@ class Runner:
             ["--trace-file", "waves.vcd"] if self.waves and self.simulator == "verilator" else []
         )
         with (
-            self._environment(MIMORX_JOB=job.folder),
+            # cocotb would rewrite the asserts of NumPy, Numba and Amaranth too, for many seconds.
+            self._environment(MIMORX_JOB=job.folder, COCOTB_REWRITE_ASSERTION_FILES=""),
             contextlib.suppress(RuntimeError, SystemExit, subprocess.CalledProcessError),
         ):
             self._cocotb().test(

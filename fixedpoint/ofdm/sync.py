@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy.signal import oaconvolve
+import scipy  # which loads scipy.signal, a second's work, only on use
 
 from mimorx.design import Design
 from mimorx.design.front_end import TURN_BITS, Plan, arctangents, turn_table
@@ -26,7 +26,9 @@ class Synchroniser:
         filters[:, ::step] = references[:, ::-1].conj()
         signs = np.where(read(first - filters.shape[1] + 1, stop) < 0, -1.0, 1.0) @ [1, 1j]
         # The sums are small whole numbers, so rounding makes the fast convolution exact.
-        sums = np.rint([oaconvolve(signs, own[:, None], "valid", axes=0) for own in filters])
+        sums = np.rint(
+            [scipy.signal.oaconvolve(signs, own[:, None], "valid", axes=0) for own in filters]
+        )
         return (sums.real**2 + sums.imag**2).sum(axis=(0, 2)).astype(np.int64)
 
     def starts(self, read: Read, length: int) -> Iterator[int]:

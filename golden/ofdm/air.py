@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
+import scipy  # which loads scipy.signal, a second's work, only on use
 from scipy import fft
-from scipy.signal import resample
 
 from mimorx.design import Design
 from mimorx.golden.fading import Fading
@@ -34,7 +34,7 @@ def propagate(
         others = _gaussians(random, channel.interferers, count) * np.sqrt(power)
         received += _through(others, paths[0], fading.delays * step)
     if channel.clock_ppm:
-        fine = resample(received, _FINE * count, axis=1)
+        fine = scipy.signal.resample(received, _FINE * count, axis=1)
         moments = _FINE * np.arange(count) / (1 + 1e-6 * channel.clock_ppm)
         received = np.array([np.interp(moments, np.arange(len(row)), row) for row in fine])
     turns = channel.carrier_offset_hz / design.air.recording_rate * np.arange(count)

@@ -7,9 +7,9 @@ and the channel's angle, which is filled as channels come.
 import functools
 
 import numpy as np
+import scipy  # which loads scipy.stats, a second's work, only on use
 from scipy.optimize import minimize, minimize_scalar
 from scipy.special import logsumexp, ndtri
-from scipy.stats import qmc
 
 from mimorx.golden.precoding import forms
 
@@ -19,7 +19,7 @@ _SNR_RANGE_DB = (-5, 35)
 
 @functools.cache
 def _noise(samples: int) -> np.ndarray:
-    uniform = qmc.Sobol(4, seed=0).random(samples)
+    uniform = scipy.stats.qmc.Sobol(4, seed=0).random(samples)
     return ndtri(uniform).view(complex) / np.sqrt(2)
 
 

@@ -21,7 +21,8 @@ from mimorx.sim.stimulus import noisy_frames
 FIXED = load_design("tiny", {"hardware.cycles_per_vector": 4, "code.window": 8})
 FLEXIBLE = FIXED.replace({"flexible.block": 64, "flexible.vectors": 40})
 CORES = {block: (FIXED, block) for block in hw.BLOCKS}
-CORES["qrd"] = pytest.param(FIXED, "qrd", marks=pytest.mark.soak)
+for part in ("qrd", "kbest"):  # of `detector`
+    CORES[part] = pytest.param(FIXED, part, marks=pytest.mark.soak)
 CORES["flexible-turbo"] = (FLEXIBLE, "turbo")
 CORES["flexible-receiver"] = pytest.param(FLEXIBLE, "receiver", marks=pytest.mark.soak)
 MMSE = FIXED.replace({"detector.kind": "mmse-ic"})
@@ -105,6 +106,7 @@ def test_a_core_survives_its_surroundings(design, block, tmp_path, monkeypatch):
     (tmp_path / "core.v").write_text(hw.verilog_text(design, block, "own") + shell.verilog_text())
     monkeypatch.setenv("PATH", simulators.search_path("icarus"))
     monkeypatch.setenv("PYTHONWARNINGS", "ignore::DeprecationWarning")  # cocotbext-axi's
+    monkeypatch.setenv("COCOTB_REWRITE_ASSERTION_FILES", "scenarios.py")
     monkeypatch.syspath_prepend(Path(__file__).parent)
     runner, top = get_runner("icarus"), {"hdl_toplevel": shell.name, "build_dir": tmp_path}
     runner.build(sources=[tmp_path / "core.v"], timescale=("1ns", "1ps"), **top)
