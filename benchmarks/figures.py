@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from link_figures import detectors, ofdm_cycles, ofdm_measured, ofdm_rates, precoded
+from link_figures import detectors, ofdm_cycles, ofdm_measured, ofdm_rates, precoded, switching
 from measuring import (
     CANCELLING,
     CARRIER_VECTORS_A_SECOND,
@@ -250,6 +250,7 @@ GROUPS: dict[str, Callable[[], Rows]] = {
     "ofdm-board": lambda: routed("testbed-2x2", "ulx3s-85f", CLOCK_MHZ, "radio"),
     "detectors": detectors,
     "precoded": precoded,
+    "switching": switching,
 }
 
 

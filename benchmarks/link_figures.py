@@ -1,4 +1,4 @@
-"""The groups of docs/figures.md on OFDM, the other detectors and precoding."""
+"""The groups of docs/figures.md on OFDM, the other detectors and the closed loop."""
 
 import math
 import os
@@ -17,6 +17,7 @@ from measuring import (
 )
 
 from mimorx import boards, hw, load_design, radio
+from mimorx.study import goodput
 from mimorx.study.rates.search import Target, find_threshold
 
 
@@ -123,3 +124,29 @@ def precoded() -> Rows:
         a = boards.synthesise(own, "detector", "ecp5")
         figure = f"{a.luts:,} LUTs, {a.ffs:,} flip-flops, {a.dsps} multipliers"
         yield f"2×2 QPSK: {own.detector.title}", figure, "ECP5, after synthesis; 16 cycles a vector"
+
+
+def switching() -> Rows:
+    """Beside the receiver that always iterates, with the levels weighed equally."""
+    for name in ("lte-2x2", "lte-4x4"):
+        points = goodput(
+            load_design(name), range(0, 31, 5), receivers=["switching", "iterative"], seed=SEED
+        )
+        for correlation in dict.fromkeys(point.correlation for point in points):
+            own, always = (
+                np.mean(
+                    [
+                        (point.multiplications, point.link_mbps, point.mbps)
+                        for point in points
+                        if (point.correlation, point.receiver) == (correlation, receiver)
+                    ],
+                    axis=0,
+                )
+                for receiver in ("switching", "iterative")
+            )
+            yield (
+                f"`{name}`, correlation `{correlation}`: `switching` over `iterative`",
+                "{:.0%} of the multiplications; {:.0%} of the link's goodput, "
+                "{:.0%} with the RTL's limit".format(*own / always),
+                "Means over 0 to 30 dB in steps of 5; 200 frames a point; 75 MHz",
+            )
