@@ -61,6 +61,15 @@ def test_a_short_probe_never_decides_the_threshold(monkeypatch, start):
     assert found.ebn0_db == pytest.approx(1.75, abs=0.05)
 
 
+@pytest.mark.parametrize(
+    "keys", [{"delays": "known"}, {"whitening": "full"}, {"kind": "ls", "loop_vectors": 24}]
+)
+def test_the_capacity_limit_is_the_channels_whatever_estimates_it(keys):
+    plain = load_design("lte-10mhz", {"channel.sir_db": 10, "code.block": 40})
+    estimated = plain.replace({f"estimator.{name}": value for name, value in keys.items()})
+    assert measures.capacity_limit_db(estimated) == measures.capacity_limit_db(plain)
+
+
 def test_the_capacity_limit():
     awgn = load_design("tiny", {"channel.kind": "awgn", "link.tx": 1})
     assert measures.capacity_limit_db(awgn) == pytest.approx(0, abs=1e-6)  # one bit a use

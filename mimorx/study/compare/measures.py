@@ -7,6 +7,7 @@ from scipy.optimize import brentq
 
 from mimorx import golden
 from mimorx.design import Design
+from mimorx.design.design import resolve
 
 _MATRICES = 1 << 15
 
@@ -23,7 +24,8 @@ class Work(NamedTuple):
 
 def channel_matrices(design: Design, seed: int) -> np.ndarray:
     """(n, rx, streams): the true ones, of a few hundred frames at least."""
-    known = design.replace({"estimator.kind": "perfect"}) if design.ofdm else design
+    truth = {key: value for key, value in design.given if not key.startswith("estimator.")}
+    known = resolve(design.name, truth | {"estimator.kind": "perfect"}) if design.ofdm else design
     h = golden.make_frames(known, 0, 256, seed).h
     return h[:, :: max(1, h.shape[0] * h.shape[1] // _MATRICES)].reshape(-1, *h.shape[2:])
 
