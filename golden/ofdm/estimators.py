@@ -4,7 +4,7 @@ El Chall (2015), §5.4 to 5.5, and Ketonen (2012), §5. Arrays start with an axi
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +47,10 @@ def delay_basis(design: Design) -> np.ndarray:
     delays = np.arange(-design.air.advance, design.estimation.taps + 1)
     if design.estimation.delays == "known":
         delays = profile(design)[0]
+    return _responses(design, delays)
+
+
+def _responses(design: Design, delays: np.ndarray) -> np.ndarray:
     return np.exp(-2j * np.pi * np.outer(design.burst.carriers, delays) / design.burst.fft)
 
 
@@ -135,30 +139,69 @@ def _across_time(design: Design, times: np.ndarray, noises: np.ndarray) -> np.nd
     return weights
 
 
+class _Stream(NamedTuple):
+    """How one stream's channel is made from its looks."""
+
+    looks: list[Look]
+    matrices: Sequence[np.ndarray]  # across carriers, one a look
+    gains: np.ndarray  # the noise in a filtered look, over N0
+    times: np.ndarray
+    weights: np.ndarray  # across time
+
+
+def _streams(design: Design, n0: float) -> Iterator[_Stream]:
+    burst, n0 = design.burst, max(n0, _LEAST_NOISE)
+    for stream in range(design.link.streams):
+        looks = [look for look in burst.looks if look.stream == stream]
+        filters = (
+            _across_carriers(design, tuple(look.carriers.tolist()), n0 * look.noise_gain)
+            for look in looks
+        )
+        matrices, kept = zip(*filters, strict=True)
+        gains = np.array([look.noise_gain for look in looks]) * kept
+        times = np.array([burst.windows[look.symbols].mean() for look in looks])
+        yield _Stream(looks, matrices, gains, times, _across_time(design, times, n0 * gains))
+
+
 def estimate(design: Design, y: np.ndarray, n0: float, places: Places | None = None) -> Estimate:
     """From grids y (bursts, symbols, carriers, rx), for a channel of unit mean power."""
-    burst, n0 = design.burst, max(n0, _LEAST_NOISE)
     shape = places.symbols.shape if places else y.shape[:3]
     h = np.empty((*shape, y.shape[3], design.link.streams), np.complex64)
     error = np.empty((y.shape[1], design.link.streams))
-    for stream in range(design.link.streams):
-        looks, smoothed, gains = [k for k in burst.looks if k.stream == stream], [], []
-        for look in looks:
-            matrix, gain = _across_carriers(
-                design, tuple(look.carriers.tolist()), n0 * look.noise_gain
-            )
-            smoothed.append(np.tensordot(least_squares(look, y), matrix, (1, 1)).swapaxes(1, 2))
-            gains.append(look.noise_gain * gain)
-        times = np.array([burst.windows[look.symbols].mean() for look in looks])
-        weights = _across_time(design, times, n0 * np.array(gains)).astype(np.complex64)
+    for index, stream in enumerate(_streams(design, n0)):
+        smoothed = [
+            np.tensordot(least_squares(look, y), matrix, (1, 1)).swapaxes(1, 2)
+            for look, matrix in zip(stream.looks, stream.matrices, strict=True)
+        ]
+        weights = stream.weights.astype(np.complex64)
         if places:
             rows, symbols, carriers = places.by_burst
             parts = zip(weights.T, smoothed, strict=True)
-            h[..., stream] = sum(own[symbols, None] * look[rows, carriers] for own, look in parts)
+            h[..., index] = sum(own[symbols, None] * look[rows, carriers] for own, look in parts)
         else:
-            h[..., stream] = np.tensordot(weights, smoothed, 1).swapaxes(0, 1)
-        error[:, stream] = abs(weights) ** 2 @ gains
+            h[..., index] = np.tensordot(weights, smoothed, 1).swapaxes(0, 1)
+        error[:, index] = stream.weights**2 @ stream.gains
     return Estimate(h, error)
+
+
+@functools.lru_cache(maxsize=16)
+def bias(design: Design, n0: float) -> np.ndarray:
+    """For each symbol, the mean power that the estimate misses even in looks free of noise.
+
+    It is what the channel does between the looks, in time and across carriers, over all streams.
+    """
+    delays, powers = profile(design)
+    paths = _responses(design, delays) * np.sqrt(powers / len(design.burst.carriers))
+    radians = 2 * np.pi * design.channel.doppler_hz / design.air.sample_rate
+    wanted = design.burst.windows
+    missed = np.zeros(len(wanted))
+    for looks, matrices, _, times, weights in _streams(design, n0):
+        pairs = zip(looks, matrices, strict=True)
+        seen = np.array([(matrix @ paths[look.carriers]).ravel() for look, matrix in pairs])
+        mutual = (seen.conj() @ seen.T).real * j0(radians * (times - times[:, None]))
+        own = (seen.conj() @ paths.ravel()).real * j0(radians * (times - wanted[:, None]))
+        missed += 1 + (weights * (weights @ mutual - 2 * own)).sum(axis=1)
+    return np.maximum(missed, 0)
 
 
 def pilot_residuals(design: Design, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

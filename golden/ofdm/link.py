@@ -12,7 +12,7 @@ import numpy as np
 from mimorx.design import Design
 from mimorx.golden import draws, qam
 from mimorx.golden.fading import Fading
-from mimorx.golden.ofdm.estimators import Places, pilot_residuals
+from mimorx.golden.ofdm.estimators import Places, bias, pilot_residuals
 from mimorx.golden.ofdm.observe import Observed, observe, whitened
 
 _PLACES_AT_ONCE = 1 << 18
@@ -65,9 +65,12 @@ class _Bursts:
         grids[places.by_burst] = y
         if settings.kind != "perfect":
             seen = observe(design, grids, n0, places)
-        if settings.whitening == "none":
+        if settings.whitening != "none":
+            seen = whitened(design, seen, places.carriers, n0, *pilot_residuals(design, grids))
+        if settings.kind == "perfect":
             return seen
-        return whitened(design, seen, places.carriers, n0, *pilot_residuals(design, grids))
+        # A recording's data shows the bias. Without it LLRs are too sure, and errors rise with SNR.
+        return seen._replace(n0=seen.n0 + bias(design, n0)[places.symbols])
 
     def _gaussians(self, stream: int, *shapes: tuple[int, ...]) -> list[np.ndarray]:
         ends = np.cumsum([0, *map(math.prod, shapes)]).tolist()

@@ -14,7 +14,7 @@ class Observed(NamedTuple):
 
     h: np.ndarray  # (…, rx, streams)
     y: np.ndarray  # (…, rx)
-    n0: np.ndarray  # the estimate's own error included
+    n0: np.ndarray  # the estimate's own noise included
 
 
 def observe(design: Design, y: np.ndarray, n0: float, places: Places | None = None) -> Observed:

@@ -88,6 +88,21 @@ def test_each_estimator_takes_off_the_noise_that_theory_says():
     assert errors["lmmse"] < errors["mmse-filter"] < errors["tsvd"] > errors["smooth"]
 
 
+@pytest.mark.parametrize(
+    ("kind", "channel", "doppler_hz"),
+    [("ls", "etu", 0), ("dft", "epa", 0), ("tsvd", "epa", 300), ("lmmse", "eva", 700)],
+)
+def test_n0_holds_what_the_estimate_misses_where_noise_is_slight(kind, channel, doppler_hz):
+    fading = {"channel.kind": channel, "channel.doppler_hz": doppler_hz, "link.tx": 4}
+    true, seen = (
+        golden.make_frames(LTE.replace(fading | {"estimator.kind": k}), 50, 280)
+        for k in ("perfect", kind)
+    )
+    missed = np.mean(abs(seen.h - true.h) ** 2) * 4
+    assert missed > 30 * true.n0.mean()
+    assert seen.n0.mean() == pytest.approx(missed, rel=0.2)
+
+
 def test_known_delays_leave_only_the_noise_of_that_many_paths():
     window = LTE.replace({"channel.kind": "etu", "estimator.kind": "tsvd", "estimator.taps": 80})
     known = window.replace({"estimator.delays": "known"})
