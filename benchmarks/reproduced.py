@@ -1,4 +1,4 @@
-"""Measure the tables in docs/reproduced.md again. All of them take about four hours of CPU.
+"""Measure the tables in docs/reproduced.md again. All of them take hours.
 
     python benchmarks/reproduced.py [NAME[:ROWS] ...]
 
