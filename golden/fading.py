@@ -18,6 +18,17 @@ def profile(design: Design) -> tuple[np.ndarray, np.ndarray]:
     return np.array(delays_ns) * 1e-9 * design.air.sample_rate, powers / powers.sum()
 
 
+def responses(design: Design, delays: np.ndarray) -> np.ndarray:
+    """(carriers, delays): what a path of each delay, in samples, does to each carrier."""
+    return np.exp(-2j * np.pi * np.outer(design.burst.carriers, delays) / design.burst.fft)
+
+
+def jakes(design: Design, doppler_hz: float, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """A path's correlation between two sets of moments, given in samples."""
+    rate = doppler_hz / design.air.sample_rate
+    return j0(2 * np.pi * np.subtract.outer(rate * rows, rate * columns))
+
+
 def square_root(covariance: np.ndarray) -> np.ndarray:
     """A factor A with A·Aᴴ = C, without the columns that carry no power."""
     powers, vectors = np.linalg.eigh(covariance)
@@ -46,8 +57,7 @@ class Fading:
     def __init__(self, design: Design, moments: np.ndarray) -> None:
         self.design = design
         self.delays, self.powers = profile(design)
-        cycles = design.channel.doppler_hz / design.air.sample_rate * moments
-        self.modes = square_root(j0(2 * np.pi * (cycles - cycles[:, None])))
+        self.modes = square_root(jakes(design, design.channel.doppler_hz, moments, moments))
 
     def draw_shape(self, senders: int) -> tuple[int, ...]:
         return self.modes.shape[1], len(self.delays), self.design.link.rx, senders
@@ -69,9 +79,7 @@ class Fading:
 
     @functools.cached_property
     def _phases(self) -> np.ndarray:
-        burst = self.design.burst
-        turns = np.outer(burst.carriers, self.delays) / burst.fft
-        return np.exp(-2j * np.pi * turns).astype(np.complex64)
+        return responses(self.design, self.delays).astype(np.complex64)
 
     def response(self, gains: np.ndarray, moments: np.ndarray, carriers: np.ndarray) -> np.ndarray:
         """H (bursts, n, rx, senders) at n places, which each burst may have of its own."""

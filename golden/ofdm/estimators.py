@@ -9,11 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import convolve1d
-from scipy.special import j0
 
 from mimorx.design import Design
 from mimorx.design.burst import Look
-from mimorx.golden.fading import profile
+from mimorx.golden.fading import jakes, profile, responses
 
 _NEAREST_LOOKS = 3  # that Ketonen's filter weighs
 _LEAST_NOISE = 1e-6
@@ -47,11 +46,7 @@ def delay_basis(design: Design) -> np.ndarray:
     delays = np.arange(-design.air.advance, design.estimation.taps + 1)
     if design.estimation.delays == "known":
         delays = profile(design)[0]
-    return _responses(design, delays)
-
-
-def _responses(design: Design, delays: np.ndarray) -> np.ndarray:
-    return np.exp(-2j * np.pi * np.outer(design.burst.carriers, delays) / design.burst.fft)
+    return responses(design, delays)
 
 
 def _interpolation(wanted: np.ndarray, known: np.ndarray) -> np.ndarray:
@@ -129,13 +124,13 @@ def _across_time(design: Design, times: np.ndarray, noises: np.ndarray) -> np.nd
     settings, wanted = design.estimation, design.burst.windows
     if settings.kind not in ("lmmse", "mmse-filter") or len(times) == 1:
         return _interpolation(wanted, times)
-    radians = 2 * np.pi * settings.doppler_hz / design.air.sample_rate
+    mutual = jakes(design, settings.doppler_hz, times, times) + np.diag(noises)
+    owns = jakes(design, settings.doppler_hz, wanted, times)
     weights = np.zeros((len(wanted), len(times)))
-    for row, time in zip(weights, wanted, strict=True):
+    for row, own, time in zip(weights, owns, wanted, strict=True):
         near = np.argsort(abs(times - time), kind="stable")
         near = near[: _NEAREST_LOOKS if settings.kind == "mmse-filter" else None]
-        covariance = j0(radians * (times[near] - times[near, None])) + np.diag(noises[near])
-        row[near] = np.linalg.solve(covariance, j0(radians * (times[near] - time)))
+        row[near] = np.linalg.solve(mutual[np.ix_(near, near)], own[near])
     return weights
 
 
@@ -191,15 +186,14 @@ def bias(design: Design, n0: float) -> np.ndarray:
     It is what the channel does between the looks, in time and across carriers, over all streams.
     """
     delays, powers = profile(design)
-    paths = _responses(design, delays) * np.sqrt(powers / len(design.burst.carriers))
-    radians = 2 * np.pi * design.channel.doppler_hz / design.air.sample_rate
-    wanted = design.burst.windows
+    paths = responses(design, delays) * np.sqrt(powers / len(design.burst.carriers))
+    doppler_hz, wanted = design.channel.doppler_hz, design.burst.windows
     missed = np.zeros(len(wanted))
     for looks, matrices, _, times, weights in _streams(design, n0):
         pairs = zip(looks, matrices, strict=True)
         seen = np.array([(matrix @ paths[look.carriers]).ravel() for look, matrix in pairs])
-        mutual = (seen.conj() @ seen.T).real * j0(radians * (times - times[:, None]))
-        own = (seen.conj() @ paths.ravel()).real * j0(radians * (times - wanted[:, None]))
+        mutual = (seen.conj() @ seen.T).real * jakes(design, doppler_hz, times, times)
+        own = (seen.conj() @ paths.ravel()).real * jakes(design, doppler_hz, wanted, times)
         missed += 1 + (weights * (weights @ mutual - 2 * own)).sum(axis=1)
     return np.maximum(missed, 0)
 
