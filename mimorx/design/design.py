@@ -47,6 +47,8 @@ _OFF |= {f"channel.{name}": off for name, off in BURST_KEYS.items()}
 _OFF |= {"channel.correlation": "none", "channel.file": ""}
 _OFF |= {"channel.matrix": [], "channel.snr": "average", "channel.normalise": "packet"}
 _OFF |= {"estimator.delays": "window", "code.restart": False}
+_OFF |= {"ofdm.packet_code": "convolutional", "ofdm.packet_format": "ht"}
+_OFF |= {"ofdm.packet_prefix": 16, "ofdm.packet_mpdus": 0}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -106,7 +106,15 @@ class Ofdm:
     pilots: Any = key(_pilots, "none, lte, wifi-ht; or [carrier, sign], …", "none")
     labels: Any = key(_labels, "lte, wifi; or for uncoded bursts, the LTE label of each", "lte")
     advance: int = key(whole(0, FFT_SIZES[-1]), "samples that the FFT starts before the first path")
-    packet_bytes: int = key(whole(0, 4095), "not 0: recordings hold standard 802.11n packets", 0)
+    packet_bytes: int = key(whole(0, 65535), "not 0: recordings hold standard 802.11n packets", 0)
+    packet_code: str = key(
+        choice("convolutional", "ldpc"), "of the packets sent: convolutional, ldpc", "convolutional"
+    )
+    packet_format: str = key(
+        choice("ht", "legacy", "stbc"), "ht; legacy for 802.11a/g; stbc adds a sender", "ht"
+    )
+    packet_prefix: int = key(choice(16, 8), "their guard interval in samples: 16, or 8 in HT", 16)
+    packet_mpdus: int = key(whole(0, 64), "not 0: each is an aggregate of so many MPDUs", 0)
 
     @classmethod
     def resolve(cls, given: Mapping[str, Any], link: Link) -> Self | None:

@@ -8,7 +8,8 @@ import pytest
 
 from mimorx import load_design, radio
 from mimorx.golden.radios import wifi
-from mimorx.golden.radios.wifi import fields, transmitter
+from mimorx.golden.radios.wifi import transmitter
+from mimorx.ofdm.packets import scheme as fields
 
 ZERO_FORCING_BIT_ERRORS = {2: 662, 3: 224, 4: 265, 5: 218}
 WIFI = load_design("wifi-ht20")

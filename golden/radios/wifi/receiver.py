@@ -10,9 +10,9 @@ from mimorx.golden import qam
 from mimorx.golden.codes import convolutional
 from mimorx.golden.detectors.soft_symbols import Pam
 from mimorx.golden.frontend.sync import Read
-from mimorx.golden.radios.wifi import fields
-from mimorx.golden.radios.wifi.fields import SERVICE, SIGNAL, Scheme
 from mimorx.golden.radios.wifi.transmitter import with_frame_check
+from mimorx.ofdm.packets import signals as fields
+from mimorx.ofdm.packets.scheme import SERVICE, SIGNAL, Scheme
 from mimorx.tables import wifi
 from mimorx.tables.qam import wifi_labels
 
@@ -105,7 +105,7 @@ def _packet(read: Read, near: int, offset: float) -> Packet | None:
     signal, weights = _equalise(tuner.grid(_SIGNAL + wifi.PREFIX, 3), h, n0, SIGNAL, 0)
     if not (legacy := fields.parse_legacy_signal(_decode(signal[:1], weights, SIGNAL, 24))):
         return None
-    (scheme, length), mcs, unread = legacy, None, None
+    (scheme, length), mcs, unread = legacy[:2], None, None
     first, prefix, header = _SIGNAL + _SYMBOL, wifi.PREFIX, 1
     stop = first + _SYMBOL * scheme.symbols(length)
     if scheme == SIGNAL and np.sum(weights * (signal[1:].imag ** 2 - signal[1:].real ** 2)) > 0:

@@ -7,8 +7,8 @@ import numpy as np
 
 from mimorx.golden import qam
 from mimorx.golden.codes import convolutional
-from mimorx.golden.radios.wifi import fields
-from mimorx.golden.radios.wifi.fields import SERVICE, SIGNAL, Scheme
+from mimorx.ofdm.packets import signals as fields
+from mimorx.ofdm.packets.scheme import SERVICE, SIGNAL, Scheme
 from mimorx.tables import wifi
 from mimorx.tables.qam import wifi_labels
 
