@@ -5,32 +5,24 @@ from fractions import Fraction
 import numpy as np
 
 from mimorx.lanes import kernel
+from mimorx.tables.convolutional import GENERATORS, OUTPUTS, TAIL, is_sent
 
-TAIL = 6
-_GENERATORS = (0o133, 0o171)
-_KEPT = {"1/2": "11", "2/3": "1110", "3/4": "111001", "5/6": "1110011001"}
-#: The signs of both outputs, for each window of seven bits with the newest on top.
-_SIGNS = np.array([[1.0 - 2 * ((w & g).bit_count() % 2) for g in _GENERATORS] for w in range(128)])
-
-
-def _is_sent(rate: Fraction, bits: int) -> np.ndarray:
-    return np.resize([digit == "1" for digit in _KEPT[str(rate)]], 2 * bits)
+_SIGNS = 1.0 - 2 * OUTPUTS
 
 
 def encode(bits: np.ndarray, rate: Fraction) -> np.ndarray:
     """One row of bits to the outputs A and B of each, less those that `rate` punctures."""
     taps = [
-        [(generator >> (TAIL - delay)) & 1 for delay in range(TAIL + 1)]
-        for generator in _GENERATORS
+        [(generator >> (TAIL - delay)) & 1 for delay in range(TAIL + 1)] for generator in GENERATORS
     ]
     both = np.stack([np.convolve(bits, own)[: len(bits)] % 2 for own in taps], axis=1)
-    return both.ravel()[_is_sent(rate, len(bits))].astype(np.uint8)
+    return both.ravel()[is_sent(rate, len(bits))].astype(np.uint8)
 
 
 def decode(llr: np.ndarray, rate: Fraction, length: int) -> np.ndarray:
     """The likeliest first `length` bits, which end with the tail of zeros, from the sent LLRs."""
-    is_sent, whole = _is_sent(rate, length), np.zeros(2 * length)
-    whole[is_sent] = llr[: np.count_nonzero(is_sent)]
+    sent, whole = is_sent(rate, length), np.zeros(2 * length)
+    whole[sent] = llr[: np.count_nonzero(sent)]
     bits, choices = np.empty(length, np.uint8), np.empty((length, 64), np.uint8)
     _viterbi(whole, _SIGNS, np.zeros((2, 64)), choices, bits)
     return bits
