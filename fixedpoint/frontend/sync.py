@@ -7,9 +7,10 @@ import numpy as np
 
 from mimorx.design import Design
 from mimorx.fixedpoint.frontend.arithmetic import Words, conjugate, pair, store, times
+from mimorx.fixedpoint.frontend.cordic import angle_of
 from mimorx.fixedpoint.frontend.correlator import Correlator, Read
 from mimorx.fixedpoint.narrow import words
-from mimorx.lanes import inline, kernel
+from mimorx.lanes import kernel
 from mimorx.ofdm.front_end import PHASE_BITS, Plan, arctangents, rotation_table
 
 
@@ -78,19 +79,7 @@ def _measure_offset(samples: np.ndarray, points: int, c: _Constants, angles: np.
                 prefix, original = pair(samples[n, antenna]), pair(samples[n + points, antenna])
                 product = times(conjugate(prefix), original)
                 real, imag = real + product[0], imag + product[1]
-        angles[symbol] = _angle(real, imag, c)
-
-
-@inline
-def _angle(x: int, y: int, c: _Constants) -> int:
-    """The angle of x + jy by CORDIC, as a code of `angle`, in which 1 stands for π."""
-    pi, angle = 1 << c.f.angle.fwl, 0
-    if x < 0:
-        x, y, angle = -x, -y, pi
-    for i in range(len(c.arctangents)):
-        sign = -1 if y < 0 else 1
-        x, y, angle = x + sign * (y >> i), y - sign * (x >> i), angle + sign * c.arctangents[i]
-    return ((angle + pi) & (2 * pi - 1)) - pi
+        angles[symbol] = angle_of(real, imag, c.arctangents, c.f.angle.fwl)
 
 
 @kernel

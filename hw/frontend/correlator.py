@@ -93,14 +93,14 @@ class Correlator(wiring.Component):
                 m.d.sync += [s.eq(Cat(axis[-1], s)) for s, axis in zip(signs, antenna, strict=True)]
             # Im(x·conj r) is Re(x·conj(j·r)).
             axes += [self._negative_terms(signs, r * unit) for r in references for unit in (1, 1j)]
-        tap_levels, square_levels = _tree_levels(max(map(len, axes))), _tree_levels(len(axes))
+        tap_levels, square_levels = tree_levels(max(map(len, axes))), tree_levels(len(axes))
         squares = []
         for terms in axes:
-            axis = register(m, len(terms) - 2 * _tree_sum(m, terms, tap_levels), "correlation")
+            axis = register(m, len(terms) - 2 * tree_sum(m, terms, tap_levels), "correlation")
             axis = axis[: len(terms).bit_length() + 1].as_signed()
             squares.append(register(m, (axis * axis).as_unsigned(), "square"))
         registers = 3  # the signs, the correlation and the square
-        return _tree_sum(m, squares, square_levels), registers + tap_levels + square_levels
+        return tree_sum(m, squares, square_levels), registers + tap_levels + square_levels
 
     def _negative_terms(self, signs: Sequence[Value], reference: np.ndarray) -> list[Value]:
         """Whether each term of Re Σ sign x·conj r is −1. A power of j picks an axis and a sign."""
@@ -112,14 +112,14 @@ class Correlator(wiring.Component):
         ]
 
 
-def _tree_levels(terms: int) -> int:
+def tree_levels(terms: int) -> int:
     levels = 1
     while _FAN_IN**levels < terms:
         levels += 1
     return levels
 
 
-def _tree_sum(m: Module, values: Sequence[Value], levels: int) -> Value:
+def tree_sum(m: Module, values: Sequence[Value], levels: int) -> Value:
     """Their sum, `levels` cycles later."""
     for _ in range(levels):
         groups = (values[first : first + _FAN_IN] for first in range(0, len(values), _FAN_IN))

@@ -1,0 +1,63 @@
+"""DC removal. `mimorx.ofdm.conditioning` has the algorithm."""
+
+import numpy as np
+
+from mimorx.lanes import inline, kernel
+from mimorx.ofdm.conditioning import BLOCK, GEARS, SLOW_GEAR, Filtered, Read, check_block
+
+_LAST, _SUM, _MEAN, _SUBTRACTED = range(4)  # what is kept of each antenna
+_PLACE, _LEVEL, _LEARNT_LEVEL, _LEARNT_BLOCKS = range(4)  # and of all together
+
+
+class DcRemover:
+    """Takes a recording's samples (antennas, n) in successive chunks of any length."""
+
+    def __init__(self, antennas: int, block: int = BLOCK) -> None:
+        check_block(block)
+        self._block, self._antennas = block, np.zeros((antennas, 4), complex)
+        self._state = np.array([0, 0, np.inf, 0])
+
+    def __call__(self, chunk: np.ndarray) -> np.ndarray:
+        if len(chunk) != len(self._antennas):
+            raise ValueError(f"expected {len(self._antennas)} antennas, not {len(chunk)}")
+        samples = np.array(chunk, complex, order="C")
+        _remove(samples, self._block, self._antennas, self._state)
+        return samples
+
+
+def without_dc(
+    read: Read, length: int, antennas: int, block: int = BLOCK, history: int = 1 << 18
+) -> Read:
+    """A recording of this length behind a `DcRemover`; see `Filtered`."""
+    return Filtered(read, length, lambda: DcRemover(antennas, block), 1, history)
+
+
+@kernel
+def _remove(samples: np.ndarray, block: int, antennas: np.ndarray, state: np.ndarray) -> None:
+    for n in range(samples.shape[1]):
+        for a in range(len(antennas)):
+            x = samples[a, n]
+            step = x - antennas[a, _LAST]
+            state[_LEVEL] += abs(step.real) + abs(step.imag)
+            antennas[a, _LAST] = x
+            antennas[a, _SUM] += x
+            samples[a, n] = x - antennas[a, _SUBTRACTED]
+        state[_PLACE] += 1
+        if state[_PLACE] == block:
+            gain = 1 / (1 << _gear(state))
+            for a in range(len(antennas)):
+                antennas[a, _SUBTRACTED] = antennas[a, _MEAN]
+                antennas[a, _MEAN] += (antennas[a, _SUM] / block - antennas[a, _MEAN]) * gain
+                antennas[a, _SUM] = 0
+            state[_PLACE] = state[_LEVEL] = 0
+
+
+@inline
+def _gear(state: np.ndarray) -> int:
+    """Of the block that has just ended."""
+    if 4 * state[_LEVEL] <= state[_LEARNT_LEVEL]:
+        state[_LEARNT_LEVEL], state[_LEARNT_BLOCKS] = state[_LEVEL], 0
+    if state[_LEVEL] > 2 * state[_LEARNT_LEVEL] or state[_LEARNT_BLOCKS] == len(GEARS):
+        return SLOW_GEAR
+    state[_LEARNT_BLOCKS] += 1
+    return GEARS[int(state[_LEARNT_BLOCKS]) - 1]
