@@ -20,7 +20,7 @@ from mimorx.frames.inputs import checked_earlier, checked_frames
 from mimorx.frames.reception import Reception
 from mimorx.frames.rows import rows_of
 from mimorx.kinds.keys import refuse
-from mimorx.kinds.protocols import DecoderModel
+from mimorx.kinds.protocols import DecoderModel, DetectorModel
 from mimorx.lanes import LaneArray, kernel, map_frames
 
 
@@ -105,13 +105,15 @@ class Member:
     """One frame of a group: its format, and which bits of the vectors are its own.
 
     Its own bits are those of its `streams`, vector after vector, less the first `skip` of them.
-    Its coded bits fill them in order, and must end in the group's last vector.
+    Its coded bits fill them in order, and must end in the group's last vector. `order` names the
+    own bits of a vector by their places instead, in the order in which they are filled.
     """
 
     design: Design  # gives the code, the interleaver and the schedule
     streams: Sequence[int] | None = None  # None is all of them
     skip: int = 0
     padded: bool = False  # whether its own bits after the coded ones are known zeros
+    order: Sequence[int] | None = None
 
 
 class GroupReception(NamedTuple):
@@ -139,15 +141,19 @@ class Loop:
         members: Sequence[Member],
         probe: Probe | None = None,
         axis_bits: Sequence[int] | None = None,
+        detector: DetectorModel | None = None,
     ) -> None:
-        """`axis_bits` gives each stream a modulation of its own, as half its bits a symbol."""
+        """`axis_bits` gives each stream a modulation of its own, as half its bits a symbol.
+
+        `detector` is one of that format, if several loops are to share it.
+        """
         self.design, self.members = design, members
-        detector = design.detector_kind.fixedpoint
+        build = design.detector_kind.fixedpoint
         if axis_bits is None:
-            self.detector = detector(design, probe)
+            self.detector = detector or build(design, probe)
             bits_per_symbol = [design.link.bits_per_symbol] * design.link.streams
         else:
-            self.detector = detector(design, probe, axis_bits)
+            self.detector = detector or build(design, probe, axis_bits)
             bits_per_symbol = [2 * bits for bits in axis_bits]
         self.decoders = [m.design.code_kind.fixedpoint(m.design, probe) for m in members]
         self._shape, self._placements = _lay_out(members, bits_per_symbol)
@@ -281,12 +287,13 @@ def _lay_out(
             raise InputError(
                 f"a frame's streams are {list(streams)}: choose one or more of {every_stream}"
             )
-        bits = sum(bits_per_symbol[stream] for stream in set(streams))
+        order = own_places(bits_per_symbol, streams) if member.order is None else member.order
+        bits = len(order)
         if not 0 <= member.skip < bits:
             raise InputError(f"a frame skips {member.skip} bits: its streams allow 0 to {bits - 1}")
         end = member.skip + member.design.code.coded_bits
         lengths.append(-(-end // bits))
-        own = own_places(bits_per_symbol, streams, lengths[-1])
+        own = (sum(bits_per_symbol) * np.arange(lengths[-1])[:, None] + order).ravel()
         places.append((own[member.skip : end], own[end:] if member.padded else own[:0]))
     if len(set(lengths)) > 1:
         raise InputError(f"the frames of a group must have the same vectors, not {lengths}")

@@ -14,14 +14,25 @@ from mimorx.golden.detectors.map import MapDetector
 from mimorx.golden.frontend.decision_directed import refit
 from mimorx.golden.matching.scrambling import descramble, scramble
 from mimorx.kinds.keys import refuse
+from mimorx.kinds.protocols import DetectorModel
 
 
 class Receiver:
     """The floating-point receiver. It holds working memory, so give each thread its own."""
 
-    def __init__(self, design: Design) -> None:
-        self.design = design
-        self.detector = design.detector_kind.golden(design)
+    def __init__(
+        self,
+        design: Design,
+        *,
+        detector: DetectorModel | None = None,
+        places: np.ndarray | None = None,
+    ) -> None:
+        """`detector` is one of the design's format, if several receivers are to share it.
+
+        `places` puts each coded bit in the row of a frame's vectors. Other bits then get no prior.
+        """
+        self.design, self._places = design, places
+        self.detector = detector or design.detector_kind.golden(design)
         self.decoder = design.code_kind.golden(design)
 
     def receive(
@@ -40,8 +51,26 @@ class Receiver:
         `n0` is one value, one a frame or one a vector. `mask` is 1 where the scrambler inverts.
         For a retransmission, `earlier` is the `combined` of the transmission before.
         """
+        return self.receive_checked(
+            *checked_frames(self.design, h, y, n0, mask),
+            earlier=earlier,
+            keep_combined=keep_combined,
+            keep_llrs=keep_llrs,
+        )
+
+    def receive_checked(
+        self,
+        h: np.ndarray,
+        y: np.ndarray,
+        n0: np.ndarray,
+        mask: np.ndarray,
+        *,
+        earlier: Any = None,
+        keep_combined: bool = False,
+        keep_llrs: bool = False,
+    ) -> Reception:
+        """`receive`, for arrays of the right types that have a row for every frame and vector."""
         design, coded_bits = self.design, self.design.code.coded_bits
-        h, y, n0, mask = checked_frames(design, h, y, n0, mask)
         context = self.detector.prepare(h, y, n0)
         if exchanges_symbols(design):
             assert isinstance(self.detector, MapDetector) and isinstance(self.decoder, Gf16Decoder)
@@ -53,8 +82,8 @@ class Receiver:
         state = self.decoder.start(len(h), checked_earlier(design, earlier, len(h)))
         feedback = np.zeros((len(h), coded_bits), np.float32)
         for number, iterations in enumerate(design.schedule.inner, 1):
-            detected = self.detector.detect(context, scramble(feedback, mask))
-            llr = descramble(detected, mask, coded_bits)
+            detected = self.detector.detect(context, scramble(feedback, mask, self._places))
+            llr = descramble(detected, mask, coded_bits, self._places)
             bits, ok, extrinsic = self.decoder.decode(llr, state, iterations)
             result.bits[running], result.ok[running], result.passes[running] = bits, ok, number
             if result.combined is not None:

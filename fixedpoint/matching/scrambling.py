@@ -20,7 +20,7 @@ class Placement(NamedTuple):
 
     @classmethod
     def of(cls, coded: np.ndarray, padding: np.ndarray) -> "Placement":
-        """From the rising places of the frame's coded bits, and of the known zeros after them."""
+        """From the places of the frame's coded bits, and of the known zeros after them."""
         return cls(_spans(coded), _spans(padding))
 
     def descramble(self, llr: np.ndarray, mask: np.ndarray) -> np.ndarray:
@@ -39,15 +39,15 @@ class Placement(NamedTuple):
         _scramble(zeros, mask, self.padding, prior)
 
 
-def own_places(bits_per_symbol: Sequence[int], streams: Sequence[int], vectors: int) -> np.ndarray:
-    """The rising places in the row of all the bits of `streams`, given each stream's bits."""
+def own_places(bits_per_symbol: Sequence[int], streams: Sequence[int]) -> np.ndarray:
+    """The rising places in a vector of all the bits of `streams`, given each stream's bits."""
     stream_of_bit = np.repeat(np.arange(len(bits_per_symbol)), bits_per_symbol)
-    return np.flatnonzero(np.tile(np.isin(stream_of_bit, streams), vectors))
+    return np.flatnonzero(np.isin(stream_of_bit, streams))
 
 
 def _spans(places: np.ndarray) -> np.ndarray:
-    firsts = places[~np.isin(places - 1, places)]
-    lasts = places[~np.isin(places + 1, places)]
+    firsts = places[np.diff(places, prepend=-2) != 1]
+    lasts = places[np.diff(places, append=-2) != 1]
     return np.stack([firsts, lasts + 1], axis=1)
 
 

@@ -1,10 +1,19 @@
 """The receiver inside a radio for standard packets, which bring their own formats."""
 
 import functools
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
 
 from mimorx.design.design import Design, resolve
+from mimorx.errors import InputError
+from mimorx.kinds.codes.ldpc import Ldpc
 from mimorx.kinds.keys import refuse
+from mimorx.ofdm.packets.scheme import SERVICE, TAIL, Codeword, Scheme
 from mimorx.ofdm.packets.signals import MOST_SENDERS
+from mimorx.tables import qam
 
 #: An LDPC word of one BPSK stream, with the most repetition that a packet can give it.
 _MOST_VECTORS = 2048
@@ -25,7 +34,7 @@ def packet_core(design: Design, antennas: int | None = None) -> Design:
         refuse("detector.kind", design.detector.kind, "packets take a detector for any format")
     rx = antennas or design.link.rx
     streams = min(antennas, MOST_SENDERS) if antennas else design.link.streams
-    is_ldpc = design.code.kind == "ldpc"
+    is_ldpc = isinstance(design.code, Ldpc)
     is_dense = is_ldpc and design.link.modulation == "64qam" and streams == design.link.streams
     keys = {
         name: value
@@ -38,4 +47,83 @@ def packet_core(design: Design, antennas: int | None = None) -> Design:
     link = {"tx": streams, "rx": rx, "modulation": "64qam", "scrambling": False}
     keys |= {f"link.{name}": value for name, value in link.items()}
     keys |= {"code.kind": "ldpc", "flexible.vectors": _MOST_VECTORS, "schedule.deadline": True}
+    keys |= {"hardware.vectors_per_matrix": 1}  # neighbouring vectors lie on different carriers
     return resolve(design.name, {"detector.n0_floor": _N0_FLOOR} | keys)
+
+
+@functools.lru_cache(maxsize=64)
+def field_design(core: Design, bits: int, streams: int) -> Design:
+    """The core with a field's modulation and streams. BPSK is detected as QPSK."""
+    modulation = next(name for name, own in qam.BITS_PER_SYMBOL.items() if own == max(bits, 2))
+    return replace(core, link=replace(core.link, streams=streams, modulation=modulation))
+
+
+@functools.cache
+def label_places(scheme: Scheme) -> np.ndarray:
+    """Where each coded bit of an OFDM symbol lies in the row of its vectors' LLRs. Read-only.
+
+    Each is the opposite of the bit in its place.
+    """
+    symbols = np.arange(len(scheme.carriers) * scheme.streams).reshape(-1, scheme.streams, 1)
+    places = np.empty(scheme.coded_bits, int)
+    labelled = scheme.placement[..., qam.wifi_labels(scheme.bits)]
+    places[labelled] = symbols * max(scheme.bits, 2) + np.arange(scheme.bits)
+    places.flags.writeable = False
+    return places
+
+
+def trellis_steps(scheme: Scheme, length: int, vectors: int, is_signal: bool) -> int:
+    """The bits that so many vectors of a convolutional field give, the tail included."""
+    announced = length if is_signal else SERVICE + 8 * length + TAIL
+    return min(announced, vectors // len(scheme.carriers) * scheme.data_bits)
+
+
+def check_field(core: Design, scheme: Scheme, shape: tuple[int, ...]) -> None:
+    """Refuse a field that the core cannot take. `shape` is H's (vectors, rx, streams)."""
+    link, carriers = core.widest_link, len(scheme.carriers)
+    if scheme.streams > link.streams:
+        raise InputError(f"a field has {scheme.streams} streams, but the core takes {link.streams}")
+    if shape[1:] != (link.rx, scheme.streams) or not shape[0] or shape[0] % carriers:
+        wanted = f"(a multiple of {carriers}, {link.rx}, {scheme.streams})"
+        raise InputError(f"H has the shape {shape}, but this field takes {wanted}")
+
+
+class WordFrame(NamedTuple):
+    """An LDPC word as a frame of the loop. It starts after `skip` bits of its first vector."""
+
+    scheme: Scheme
+    word: Codeword
+    skip: int
+
+    @property
+    def vectors(self) -> int:
+        return -(-(self.skip + self.word.coded_bits) // (self.scheme.bits * self.scheme.streams))
+
+    @property
+    def order(self) -> tuple[int, ...]:
+        """The places in a vector of the bits that it carries, in the stream parser's order."""
+        return tuple(label_places(self.scheme)[: self.scheme.bits * self.scheme.streams].tolist())
+
+    def design(self, core: Design) -> Design:
+        (length, rate), block, coded_bits = self.word
+        code = replace(Ldpc.of(core), n=length, rate=rate, block=block, coded_bits=coded_bits)
+        return replace(field_design(core, self.scheme.bits, self.scheme.streams), code=code)
+
+
+def word_frames(
+    scheme: Scheme, length: int, inputs: Sequence[np.ndarray]
+) -> Iterator[tuple[WordFrame, list[np.ndarray]]]:
+    """Each LDPC word that has begun in `inputs`, which have a row a vector, and its rows of them.
+
+    The rows come as a batch of one frame. Those that a cut field lacks are zero.
+    """
+    done = 0
+    for word in scheme.codewords(length):
+        first, skip = divmod(done, scheme.bits * scheme.streams)
+        if first >= len(inputs[0]):
+            return
+        frame, done = WordFrame(scheme, word, skip), done + word.coded_bits
+        rows = [np.zeros((1, frame.vectors, *array.shape[1:]), array.dtype) for array in inputs]
+        for own, array in zip(rows, inputs, strict=True):
+            own[0, : len(array) - first] = array[first : first + frame.vectors]
+        yield frame, rows
