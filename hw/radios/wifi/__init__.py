@@ -1,0 +1,1 @@
+"""The radio for standard 802.11n and 802.11a packets."""
