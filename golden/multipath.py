@@ -9,7 +9,9 @@ from mimorx.tables import channels
 
 def profile(design: Design) -> tuple[np.ndarray, np.ndarray]:
     """Each path's delay in samples, and its power; they sum to 1. A flat channel has one."""
-    delays_ns, powers_db = design.channel_kind.paths or channels.ONE_PATH
+    delays_ns, powers_db = (
+        design.channel.own_paths or design.channel_kind.paths or channels.ONE_PATH
+    )
     powers = 10 ** (np.array(powers_db) / 10)
     return np.array(delays_ns) * 1e-9 * design.air.sample_rate, powers / powers.sum()
 

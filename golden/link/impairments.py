@@ -39,13 +39,21 @@ def propagate(
         received = np.array([np.interp(moments, np.arange(len(row)), row) for row in fine])
     cycles = channel.carrier_offset_hz / design.air.recording_rate * np.arange(count)
     noise = np.sqrt(n0) * _gaussians(random, *received.shape)
-    return received * np.exp(2j * np.pi * cycles) + noise
+    received = received * np.exp(2j * np.pi * cycles) + noise
+    if channel.dc_offset:
+        rms = np.sqrt(design.link.streams * len(design.burst.carriers) / design.burst.fft)
+        phases = 1 + np.arange(len(received))[:, None]  # the receiver's own, so never drawn anew
+        received += channel.dc_offset * rms * np.exp(1j * phases)
+    return received
 
 
 def _through(sent: np.ndarray, gains: np.ndarray, delays: np.ndarray) -> np.ndarray:
     """Samples (senders, n) to (rx, n), over paths of gains (moments, paths, rx, senders)."""
     count = sent.shape[1]
     spectrum = fft.fft(sent, fft.next_fast_len(count))
+    if (gains == gains[0]).all():  # the paths stand still, so one filter does for them all
+        phases = np.exp(-2j * np.pi * np.outer(delays, fft.fftfreq(spectrum.shape[1])))
+        return fft.ifft((np.tensordot(gains[0], phases, (0, 0)) * spectrum).sum(axis=1))[:, :count]
     before, share = np.divmod(np.arange(count) * (len(gains) - 1) / count, 1)
     before, share = before.astype(int), share[:, None, None]
     received = np.zeros((gains.shape[2], count), complex)

@@ -43,6 +43,12 @@ def command(
     ] = None,
     vector_rate: VectorRateOption = None,
     clock: ClockOption = None,
+    from_samples: Annotated[
+        bool,
+        typer.Option(
+            "--from-samples", help="Go through a burst's samples and each model's front end."
+        ),
+    ] = False,
     output: common.OptionalOutputOption = None,
     stored: StoredOption = False,
     plot: PlotOption = None,
@@ -54,7 +60,7 @@ def command(
 
     require_picture_path(plot)
     if stored:
-        if output is None or ebn0 or design or assignments or vector_rate or clock:
+        if output is None or ebn0 or design or assignments or vector_rate or clock or from_samples:
             raise InputError(
                 "--stored takes the design and the points from the folder: "
                 f"write mimorx ber --stored -o {output or 'DIR'}"
@@ -79,6 +85,7 @@ def command(
                 progress=progress,
                 vector_rate=vector_rate,
                 clock_mhz=clock,
+                from_samples=from_samples,
             )
         if output:
             common.note(f"Wrote ber.csv, ber.json, ber.png and ber.svg in {output}")
@@ -116,6 +123,9 @@ def print_sweep(sweep: "Sweep") -> None:
     counts = ["model", "Eb/N0", "frames", "frame errors", "bit errors"]
     columns = [*counts, "FER", "95% interval", "BER", "95% interval", "seconds"]
     common.print_table(columns, map(_row, sweep.points))
+    if sweep.from_samples:
+        unit = "packets" if sweep.design.air.packet_bytes else "frames of bursts"
+        print(f"\nFrom samples: these are {unit}, and one that was missed is lost")
     if sweep.vector_rate:
         print(f"\nAt {sweep.vector_rate:g} vectors a second and {sweep.clock_mhz:g} MHz:")
         columns = ["Eb/N0", "SNR at an antenna", "cut", "dropped", "worst latency, µs"]

@@ -13,7 +13,6 @@ from mimorx.frames.inputs import checked_earlier, checked_frames
 from mimorx.io.readers import Reading, about, seekable
 from mimorx.io.readers.source import FilePath
 from mimorx.io.recordings import holds_vectors, is_named_as_recording
-from mimorx.ofdm.front_end import lacking
 
 
 class _FrameOptions(NamedTuple):
@@ -96,14 +95,14 @@ def command(
             return _receive_frames(design, files[0], reading, model, options, output, as_json)
 
         from mimorx.cli.recording import Source, receive_recording
+        from mimorx.radio.receive import usual_model
 
         if n0 is not None or any(options):
             raise InputError(
                 "--n0, --keep-combined, --flip-llr, --keep-scale and --vectors are for files of "
                 "H and y, not for a recording"
             )
-        is_float_only = lacking(design) or design.estimation.loop_vectors
-        model = model or ("float" if is_float_only else "fixed")
+        model = model or usual_model(design)
         source = Source(files, antennas, datatype, sample_rate, reading)
         receive_recording(design, source, model, output, plot, as_json)
 

@@ -165,7 +165,7 @@ class WordLengths:
     def _fades(self) -> float:
         """The independent matrices that a frame meets."""
         channel, vectors = self.scenario.channel, self.frame.vectors
-        paths = CHANNELS[channel.kind].paths
+        paths = channel.own_paths or CHANNELS[channel.kind].paths
         if not (self.ofdm and paths):
             return math.ceil(vectors / channel.coherence)
         # The paths that the frame's band resolves. A weak one still fills a deep fade, so each

@@ -19,7 +19,10 @@ BURST_KEYS = {
     "delay": 0.0,
     "clock_ppm": 0.0,
     "adc_bits": 0,
+    "dc_offset": 0.0,
 }
+#: Delays in ns, and powers in dB.
+Paths = tuple[tuple[float, ...], tuple[float, ...]]
 
 
 def _matrix(name: str, value: Any) -> tuple[tuple[Any, ...], ...]:
@@ -47,7 +50,9 @@ class HasChannel(Protocol):
 class Channel(Keys):
     """The keys that every kind of channel has. A kind with more of them extends this class."""
 
-    kind: str = key(text, f"rayleigh, awgn, file; in a burst also {', '.join(channels.PROFILES)}")
+    kind: str = key(
+        text, f"rayleigh, awgn, file; in a burst also exponential, {', '.join(channels.PROFILES)}"
+    )
     coherence: int = key(whole(1, 2**17), "vectors in a row that meet the same matrix", 1)
     correlation: str = key(choice(*channels.CORRELATIONS), ", ".join(channels.CORRELATIONS), "none")
     file: str = key(
@@ -68,9 +73,15 @@ class Channel(Keys):
     delay: float = key(number(0, 1), "in a recording, a fraction of a sample", 0.0)
     clock_ppm: float = key(number(-1000, 1000), "of the sampling clock, in a recording", 0.0)
     adc_bits: int = key(choice(0, *range(4, 17)), "of a recording's converter; 0 is none", 0)
+    dc_offset: float = key(number(0, 100), "in a recording, over the signal's mean rms", 0.0)
 
     #: Whether every vector of every frame meets the same matrix.
     is_fixed: ClassVar[bool] = False
+
+    @property
+    def own_paths(self) -> Paths | None:
+        """A burst's paths, if its keys give them and not its kind."""
+        return None
 
     @property
     def has_unit_power(self) -> bool:

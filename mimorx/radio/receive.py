@@ -12,6 +12,7 @@ from mimorx.frames import levels
 from mimorx.io.recordings import Recording
 from mimorx.kinds.keys import choice, refuse
 from mimorx.ofdm.burst import require_one_codeword
+from mimorx.ofdm.front_end import lacking
 from mimorx.radio.survey import Survey, survey
 
 Notice = Callable[[str], None]
@@ -32,6 +33,11 @@ class Burst:
     @property
     def ok(self) -> bool:
         return bool(self.frames_ok.all())
+
+
+def usual_model(design: Design) -> str:
+    """For a recording: fixed, unless only the float model has the design's front end."""
+    return "float" if lacking(design) or design.estimation.loop_vectors else "fixed"
 
 
 def receive(

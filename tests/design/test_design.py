@@ -20,7 +20,8 @@ KINDS += [
         "precoded-2x2", {"code.kind": "gf16", "code.rate": 0.5, "detector.kind": "mmse-ic1"}
     )
 ]
-KEYS = sorted({"code.coded_bits", "channel.normalise"}.union(*(d.settings() for d in KINDS)))
+OTHER_KEYS = {"code.coded_bits", "channel.normalise", "channel.delay_spread_ns"}
+KEYS = sorted(OTHER_KEYS.union(*(d.settings() for d in KINDS)))
 
 
 def test_the_default_is_the_thesiss_link():

@@ -9,7 +9,7 @@ from mimorx.kinds.waterfall import Sample
 from mimorx.tables import channels
 
 
-def _sample(channel: Channel, normals: np.ndarray) -> Sample:
+def sample_paths(channel: Channel, normals: np.ndarray) -> Sample:
     sending, receiving = channels.mixers(channel.correlation, *normals.shape[:0:-1])
     return Sample(receiving @ normals @ sending.T)
 
@@ -19,8 +19,8 @@ CHANNELS.add(
         name="rayleigh",
         layers={"golden": "mimorx.golden.link.channel:Rayleigh"},
         paths=channels.ONE_PATH,
-        sampler=_sample,
+        sampler=sample_paths,
     )
 )
 for _name, _paths in channels.PROFILES.items():
-    CHANNELS.add(ChannelKind(name=_name, layers={}, paths=_paths, sampler=_sample))
+    CHANNELS.add(ChannelKind(name=_name, layers={}, paths=_paths, sampler=sample_paths))

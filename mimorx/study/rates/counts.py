@@ -27,13 +27,15 @@ class Counts:
     #: These two are None in a file of version 0.1.0, which did not record them.
     fingerprint: str | None
     inputs: dict[str, str] | None
+    from_samples: bool = False
     tallies: Tallies = field(default_factory=dict)
     #: For each model, the `source_digest` of the mimorx that last counted or replayed its frames.
     sources: dict[str, str] = field(default_factory=dict)
 
     @classmethod
-    def empty(cls, design: Design, seed: int) -> Self:
+    def empty(cls, design: Design, seed: int, from_samples: bool = False) -> Self:
         known: dict[str, Any] = {"fingerprint": design.fingerprint(), "inputs": inputs_of(design)}
+        known["from_samples"] = from_samples
         return cls(name=design.name, settings=design.settings(), seed=seed, **known)
 
     @classmethod
@@ -59,6 +61,7 @@ class Counts:
             seed=int(stored["seed"]),
             fingerprint=stored["fingerprint"],
             inputs=None if inputs is None else dict(inputs),
+            from_samples=bool(stored.get("from_samples")),
             tallies={(row["model"], float(row["ebn0_db"])): _tally(row) for row in rows},
             sources={row["model"]: row.get("source", stored["source"]) for row in rows},
         )
@@ -78,7 +81,7 @@ class Counts:
             "inputs": self.inputs,
             "seed": self.seed,
             "source": source_digest(),
-        }
+        } | ({"from_samples": True} if self.from_samples else {})
         with writing_whole(folder / FILE_NAME) as file:
             file.write(f'{json.dumps(header)[:-1]}, "tallies": ['.encode())
             for number, ((model, ebn0_db), tally) in enumerate(self.tallies.items()):

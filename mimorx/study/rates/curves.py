@@ -8,7 +8,8 @@ from typing import Any
 
 from mimorx.design import Design
 from mimorx.kinds.keys import refuse
-from mimorx.study.rates.intervals import Z, ber_interval, fer_interval
+from mimorx.study.rates.intervals import Z, ber_interval, burst_interval, fer_interval
+from mimorx.study.rates.samples import Framing
 from mimorx.study.rates.tally import Tallies, Tally
 
 FORMAT_VERSION = 1
@@ -79,6 +80,8 @@ class Sweep:
     #: What a core had to keep up with, if its points are `PacedPoint`s.
     vector_rate: float | None = None
     clock_mhz: float | None = None
+    #: Whether the frames went through a transmitter's samples and each model's front end.
+    from_samples: bool = False
 
     @property
     def models(self) -> list[str]:
@@ -90,6 +93,7 @@ class Sweep:
     def as_dict(self) -> dict[str, Any]:
         """Plain types, as `mimorx ber --json` prints them."""
         pace = {"vector_rate": self.vector_rate, "clock_mhz": self.clock_mhz}
+        more: dict[str, Any] = {"from_samples": True} if self.from_samples else {}
         return {
             "format_version": FORMAT_VERSION,
             "design": self.design.name,
@@ -99,7 +103,7 @@ class Sweep:
             "loss_db": self.loss.db if self.loss else None,
             "loss": asdict(self.loss) if self.loss else None,
             "thresholds": [asdict(threshold) for threshold in self.thresholds],
-        } | (pace if self.vector_rate else {})
+        } | (pace if self.vector_rate else more)
 
 
 def check_levels(target_ber: float | None, loss_fer: float) -> None:
@@ -115,28 +119,43 @@ def sweep_of(
     target_ber: float | None,
     loss_fer: float,
     stored_fingerprint: str | None = None,
+    from_samples: bool = False,
 ) -> Sweep:
     """The points, the loss and the thresholds. The models keep the order of `tallies`."""
     by_model: dict[str, dict[float, Tally]] = {}
     for (model, ebn0_db), tally in tallies.items():
         by_model.setdefault(model, {})[ebn0_db] = tally
+    framing = Framing.of(design, from_samples)
     curves = [
-        [point_of(model, x, own[x], design.code.block) for x in sorted(own)]
+        [point_of(model, x, own[x], *framing) for x in sorted(own)]
         for model, own in by_model.items()
     ]
     integer = next((model for model in ("fixed", "rtl") if model in by_model), None)
     loss = None
     if integer and "float" in by_model:
-        loss = loss_of(integer, by_model[integer], by_model["float"], loss_fer)
+        loss = loss_of(integer, by_model[integer], by_model["float"], loss_fer, framing.together)
     thresholds = tuple(threshold_of(curve, target_ber) for curve in curves) if target_ber else ()
     points = tuple(point for curve in curves for point in curve)
-    return Sweep(design, seed, points, loss, thresholds, tallies, stored_fingerprint)
+    return Sweep(
+        design,
+        seed,
+        points,
+        loss,
+        thresholds,
+        tallies,
+        stored_fingerprint,
+        from_samples=from_samples,
+    )
 
 
-def point_of(model: str, ebn0_db: float, tally: Tally, block: int) -> Point:
+def point_of(model: str, ebn0_db: float, tally: Tally, block: int, together: int = 1) -> Point:
+    """If so many frames go `together` in a burst, the intervals take bursts as their trials."""
     frames, errors, bit_errors = tally.frames, len(tally.failed), sum(tally.bit_errors)
-    ber = (bit_errors / (frames * block), *ber_interval(tally.bit_errors, frames, block))
-    fer = (errors / frames, *fer_interval(errors, frames))
+    ber_ends, fer_ends = ber_interval(tally.bit_errors, frames, block), fer_interval(errors, frames)
+    if together > 1:
+        ber_ends = burst_interval(tally.failed, tally.bit_errors, frames, together, block)
+        fer_ends = burst_interval(tally.failed, [1] * errors, frames, together, 1)
+    ber, fer = (bit_errors / (frames * block), *ber_ends), (errors / frames, *fer_ends)
     return Point(model, ebn0_db, frames, errors, bit_errors, *ber, *fer, tally.seconds)
 
 
@@ -170,12 +189,17 @@ def threshold_of(curve: Sequence[Point], target: float) -> Threshold:
 
 
 def loss_of(
-    model: str, tallies: Mapping[float, Tally], reference: Mapping[float, Tally], fer: float
+    model: str,
+    tallies: Mapping[float, Tally],
+    reference: Mapping[float, Tally],
+    fer: float,
+    together: int = 1,
 ) -> Loss | None:
     """The gap between two crossings, with an interval by the delta method.
 
     Each failed frame pulls on a crossing. A frame that both models fail pulls on both, and the
-    pulls cancel: that is why common frames give a narrow interval.
+    pulls cancel: that is why common frames give a narrow interval. The pulls of frames that go
+    `together` in a burst count as one.
     """
     db, variance = 0.0, 0.0
     pulls: Counter[int] = Counter()
@@ -189,7 +213,8 @@ def loss_of(
         fall = math.log(rates[i] / rates[i + 1])
         for here, other in ((ebn0_db[i], ebn0_db[i + 1]), (ebn0_db[i + 1], ebn0_db[i])):
             pull = abs(other - crossing) / fall / len(curve[here].failed)
-            pulls.update(dict.fromkeys(curve[here].failed, sign * pull))
+            bursts = Counter(frame // together for frame in curve[here].failed)
+            pulls.update({burst: sign * pull * count for burst, count in bursts.items()})
             variance += pull**2  # one unseen disagreement, so that none does not mean certainty
     margin = Z * math.sqrt(variance + sum(pull**2 for pull in pulls.values()))
     return Loss(model, fer, db, db - margin, db + margin)

@@ -26,7 +26,10 @@ def ber_interval(bit_errors: Sequence[int], frames: int, block: int) -> tuple[fl
     """
     shares = np.asarray(bit_errors) / block
     worst = max(shares.max(initial=0.0), 0.5 / np.sqrt(len(shares) + 1))
+    return _mean_interval(shares, frames, worst)
 
+
+def _mean_interval(shares: np.ndarray, frames: int, worst: float) -> tuple[float, float]:
     def quantile(extra: float, level: float) -> float:
         mean = (shares.sum() + extra) / (frames + 1)
         spread = (np.square(shares).sum() + extra**2) / (frames + 1) - mean**2
@@ -36,3 +39,18 @@ def ber_interval(bit_errors: Sequence[int], frames: int, block: int) -> tuple[fl
         return float(betaincinv(mean * size, (1 - mean) * size, level))
 
     return quantile(0.0, TAIL), quantile(worst, 1 - TAIL)
+
+
+def burst_interval(
+    failed: Sequence[int], errors: Sequence[int], frames: int, together: int, size: int
+) -> tuple[float, float]:
+    """As `ber_interval`, where frames of `size` trials go `together` in bursts that fade as one.
+
+    `failed` are the indices of the frames with `errors`. The extra bad burst is wholly lost if
+    `size` is 1, as in `fer_interval`.
+    """
+    _, bursts = np.unique(np.asarray(failed, int) // together, return_inverse=True)
+    count = -(-frames // together)
+    shares = np.bincount(bursts, np.asarray(errors, float)) * count / (frames * size)
+    worst = 1.0 if size == 1 else max(shares.max(initial=0.0), 0.5 / np.sqrt(len(shares) + 1))
+    return _mean_interval(np.minimum(shares, 1), count, min(worst, 1))

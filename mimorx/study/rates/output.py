@@ -51,6 +51,8 @@ def sweep_figure(sweep: Sweep) -> "Figure":
     title = f"{sweep.design.name}, 95% intervals"
     if sweep.vector_rate:
         title += f"; {sweep.vector_rate / 1e6:g} M vectors/s at {sweep.clock_mhz:g} MHz"
+    if sweep.from_samples:
+        title += "; from samples"
     if loss := sweep.loss:
         title += f"; {loss.model} loses {loss.db:.3f} dB at FER {loss.fer:g}"
     figure.suptitle(title, parse_math=False)

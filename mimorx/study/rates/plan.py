@@ -16,11 +16,21 @@ _TASK_SECONDS = 0.5  # about what a kill costs each worker
 
 
 class PointPlan:
-    """The state of one Eb/N0: what is counted, what is under way, and what is still wanted."""
+    """The state of one Eb/N0: what is counted, what is under way, and what is still wanted.
+
+    Tasks end at multiples of `unit` frames where they can.
+    """
 
     def __init__(
-        self, ebn0_db: float, models: Sequence[str], tallies: Tallies, frames: int, errors: int
+        self,
+        ebn0_db: float,
+        models: Sequence[str],
+        tallies: Tallies,
+        frames: int,
+        errors: int,
+        unit: int = 1,
     ) -> None:
+        self._unit = unit
         self.ebn0_db, self.limit, self.errors = ebn0_db, frames, errors
         self.tallies = {model: tallies.setdefault((model, ebn0_db), Tally()) for model in models}
         self.issued = self.counted
@@ -78,7 +88,8 @@ class PointPlan:
         # Tasks shrink toward the end, so that all workers finish together.
         wanted = max(math.ceil((self.expected_end - start) / slots / WIDTH), 1) * WIDTH
         ahead = [tally.frames for tally in self.tallies.values() if tally.frames > start]
-        self.issued = min(start + min(self._task_frames, wanted), self.end, *ahead)
+        stop = math.ceil((start + min(self._task_frames, wanted)) / self._unit) * self._unit
+        self.issued = min(stop, self.end, *ahead)
         return tuple(m for m, t in self.tallies.items() if t.frames <= start), start, self.issued
 
     def give(self, start: int, results: dict[str, Tally], worker_seconds: float) -> None:

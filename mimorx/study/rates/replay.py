@@ -4,12 +4,19 @@ import numpy as np
 
 from mimorx.design import Design
 from mimorx.golden import make_frames
+from mimorx.study.rates.samples import wrong_bits_of
 from mimorx.study.rates.tally import Tally
 from mimorx.study.rates.task import batch_frames, bit_errors
 
 
 def first_change(
-    design: Design, seed: int, model: str, ebn0_db: float, tally: Tally, frames: int
+    design: Design,
+    seed: int,
+    model: str,
+    ebn0_db: float,
+    tally: Tally,
+    frames: int,
+    from_samples: bool,
 ) -> str | None:
     """The first frame whose wrong bits are not as many as stored, in words; None if all are.
 
@@ -24,7 +31,10 @@ def first_change(
     stand_in, batch = "fixed" if model == "rtl" else model, batch_frames(design)
     for first in range(0, len(indices), batch):
         own, then = indices[first : first + batch].tolist(), stored[first : first + batch]
-        now = bit_errors(design, stand_in, make_frames(design, ebn0_db, own, seed))
+        if from_samples:
+            now = wrong_bits_of(design, stand_in, ebn0_db, own, seed)
+        else:
+            now = bit_errors(design, stand_in, make_frames(design, ebn0_db, own, seed))
         for row in np.flatnonzero(now != then):
             place = f"frame {own[row]} at {ebn0_db:g} dB"
             return f"in the {model} model, {place} had {then[row]} wrong bits and has {now[row]}"

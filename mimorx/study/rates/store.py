@@ -27,9 +27,11 @@ _REPLAYED_FOR_FILES = 1024  # where only the replay can show that a file is stil
 class Store:
     """The tallies of one design, its input files and a seed. It refuses any other's."""
 
-    def __init__(self, folder: Path | None, design: Design, seed: int) -> None:
+    def __init__(
+        self, folder: Path | None, design: Design, seed: int, from_samples: bool = False
+    ) -> None:
         self._folder, self._design = folder, design
-        self._counts = Counts.empty(design, seed)
+        self._counts = Counts.empty(design, seed, from_samples)
         self.tallies = self._counts.tallies
         self._due = 0.0
 
@@ -53,6 +55,8 @@ class Store:
         self._require_same_keys(stored, inputs)
         if stored.seed != ours.seed:
             self._refuse(f"of another seed, {stored.seed}")
+        if stored.from_samples != ours.from_samples:
+            self._refuse(f"that were {'' if stored.from_samples else 'not '}counted from samples")
         if stored.inputs is None and inputs:
             self._require_same_unrecorded_files(stored, " and ".join(inputs))
         else:
@@ -101,7 +105,9 @@ class Store:
     def _replay(self, stored: Counts, models: list[str], frames: int, cause: str) -> None:
         for (model, ebn0_db), tally in stored.tallies.items():
             if model in models and (
-                change := first_change(self._design, stored.seed, model, ebn0_db, tally, frames)
+                change := first_change(
+                    self._design, stored.seed, model, ebn0_db, tally, frames, stored.from_samples
+                )
             ):
                 self._refuse(f"{cause} ({change})")
         stored.sources = {m: source for m, source in stored.sources.items() if m not in models}
@@ -128,11 +134,15 @@ def _renamed_files(
 
 @contextlib.contextmanager
 def opened(
-    folder: Path | None, design: Design, seed: int, models: Collection[str]
+    folder: Path | None,
+    design: Design,
+    seed: int,
+    models: Collection[str],
+    from_samples: bool = False,
 ) -> Iterator[Store]:
     """The store of `folder`, which nobody else writes meanwhile. With None, nothing is kept."""
     with contextlib.nullcontext() if folder is None else sole_writer(folder):
-        store = Store(folder, design, seed)
+        store = Store(folder, design, seed, from_samples)
         if folder is not None and (folder / FILE_NAME).exists():
             store.resume(Counts.read(folder), models)
         yield store
@@ -163,4 +173,6 @@ def read_sweep(
     if causes:
         message = f"{folder} is shown as stored, and may not hold today: {'; '.join(causes)}"
         warnings.warn(message, Notice, stacklevel=2)
-    return sweep_of(design, stored.seed, tallies, target_ber, loss_fer, stored.fingerprint)
+    return sweep_of(
+        design, stored.seed, tallies, target_ber, loss_fer, stored.fingerprint, stored.from_samples
+    )

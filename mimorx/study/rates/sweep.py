@@ -13,9 +13,11 @@ from pathlib import Path
 from typing import Any
 
 from mimorx.design import Design
-from mimorx.errors import Notice, ToolError
+from mimorx.errors import InputError, Notice, ToolError
 from mimorx.kinds.keys import refuse
+from mimorx.radio.receive import usual_model
 from mimorx.study.models import MODELS, notify_of_deadline, require_model, usual_models
+from mimorx.study.rates import samples
 from mimorx.study.rates.curves import LOSS_FER, Sweep, bracket, check_levels, sweep_of
 from mimorx.study.rates.output import write_results
 from mimorx.study.rates.pace import Pace
@@ -48,6 +50,7 @@ def error_rates(
     progress: Callable[[int, int], None] | None = None,
     vector_rate: float | None = None,
     clock_mhz: float | None = None,
+    from_samples: bool = False,
 ) -> Sweep:
     """Measure the error rates of `models` ("float", "fixed", "rtl") on common frames.
 
@@ -61,7 +64,16 @@ def error_rates(
 
     With a `vector_rate` in Hz and a `clock_mhz`, the rates are the bit-true model's in a core that
     must keep up. Such a sweep runs on this machine, adds no points, and does not resume.
+
+    With `from_samples`, frames go through the transmitter's samples and each model's own front
+    end, and those of a burst that it misses are lost. A standard packet is one frame.
     """
+    if from_samples:
+        samples.require_burst(design)
+        if vector_rate is not None or clock_mhz is not None:
+            raise InputError("error rates from samples take no vector rate and no clock")
+        if models is None and usual_model(design) == "float":
+            models = "float"
     grid, names = _checked_grid(ebn0_db), _checked_models(design, models)
     frames, errors = _whole("frames", frames, 1), _whole("errors", errors, 0)
     seed = _whole("seed", seed, 0, None)
@@ -88,19 +100,21 @@ def error_rates(
             progress=progress,
         )
     notify_of_deadline(design)
-    with opened(path, design, seed, names) as store:
-        plans = [PointPlan(x, names, store.tallies, frames, errors) for x in grid]
+    unit = samples.recording_frames(design) if from_samples else 1
+    new_task = functools.partial(Task, seed, from_samples=from_samples)
+    with opened(path, design, seed, names, from_samples) as store:
+        plans = [PointPlan(x, names, store.tallies, frames, errors, unit) for x in grid]
         if scheduler is None and not all(plan.finished for plan in plans):
-            count_errors(design, Task(seed, grid[-1], names, 0, 2))  # compile off the clock
+            count_errors(design, new_task(grid[-1], names, 0, 2))  # compile off the clock
         with _workers(design, jobs, scheduler) as (workers, count):
             for _ in range(_REFINEMENTS + 1):
-                _run(plans, seed, count, workers, store, progress)
+                _run(plans, new_task, count, workers, store, progress)
                 tallies = {(m, p.ebn0_db): p.tallies[m].first(p.end) for m in names for p in plans}
-                sweep = sweep_of(design, seed, tallies, target_ber, loss_fer)
+                sweep = sweep_of(design, seed, tallies, target_ber, loss_fer, None, from_samples)
                 added = _points_to_add(sweep)
                 if not added:
                     break
-                plans += [PointPlan(x, names, store.tallies, frames, errors) for x in added]
+                plans += [PointPlan(x, names, store.tallies, frames, errors, unit) for x in added]
         if path is not None:
             write_results(sweep, path)
     if cut := ", ".join(f"{plan.ebn0_db:g}" for plan in plans if plan.is_cut_short):
@@ -125,7 +139,7 @@ def _workers(design: Design, jobs: int, scheduler: str | None) -> Iterator[tuple
 
 def _run(
     plans: Sequence[PointPlan],
-    seed: int,
+    new_task: Callable[..., Task],
     count: Count,
     workers: Workers,
     store: Store,
@@ -147,7 +161,7 @@ def _run(
                 if wanting := [plan for plan in plans if plan.issued < plan.end]:
                     plan = min(wanting, key=PointPlan.precision)
                     models, start, stop = plan.take(slots)
-                    task = Task(seed, plan.ebn0_db, models, start, stop)
+                    task = new_task(plan.ebn0_db, models, start, stop)
                     flying[workers.executor.submit(count, task)] = plan, start
             arrived = wait(flying, timeout=1, return_when=FIRST_COMPLETED).done
             clock, before = time.perf_counter(), clock
