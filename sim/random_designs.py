@@ -10,12 +10,13 @@ from mimorx.design.sections import DEADLINE_RESERVE
 from mimorx.errors import InputError
 from mimorx.hw import blocks
 from mimorx.kinds import registry
-from mimorx.sim.stimulus import random_ldpc
+from mimorx.sim.stimulus import random_convolutional, random_ldpc
 from mimorx.tables import ldpc, qam, qpp
 
 Keys = dict[str, Any]
 _LARGEST_BLOCK = 104  # short frames meet every boundary, and run fast
 DETECTORS = ("kbest", "mmse-ic", "rescoring", "lmmse", "lc-kbest", "ssfe", "joint")
+#: Those that take several passes. The convolutional code takes one.
 CODES = ("turbo", "ldpc", "none")
 #: What a receiver may have beside its detector and code. Each is drawn on its own.
 FEATURES = ("deadline", "shared QR", "retransmissions", "front end")
@@ -31,7 +32,7 @@ class Subject(NamedTuple):
 #: 7, 3 and 2 have no common factor, so these are all the combinations, and neighbours differ.
 RECEIVERS = [
     Subject(DETECTORS[n % 7], CODES[n % 3], "receiver", n % 2 == 0) for n in range(7 * 3 * 2)
-]
+] + [Subject(DETECTORS[n % 7], "convolutional", "receiver", n % 2 == 0) for n in range(7 * 2)]
 PARTS = [
     *(Subject("kbest", "turbo", block) for block in blocks.BLOCKS if block != "receiver"),
     *(Subject("mmse-ic", "turbo", block) for block in ("gram", "mapper", "demapper", "detector")),
@@ -40,8 +41,9 @@ PARTS = [
     Subject("kbest", "ldpc", "ldpc"),
     *(Subject("kbest", code, code, is_flexible=True) for code in ("turbo", "ldpc")),
 ]
-#: Seeds take these in turn.
+#: Seeds take these in turn. New ones go last, so that a seed keeps its design.
 SUBJECTS = PARTS + RECEIVERS
+SUBJECTS += [Subject("kbest", "convolutional", "convolutional", own) for own in (False, True)]
 
 
 def random_design(seed: int) -> tuple[Design, str]:
@@ -78,12 +80,12 @@ class _Draws:
 def _link_keys(random: _Draws, subject: Subject) -> Keys:
     kind, most = registry.DETECTORS[subject.detector], 3 if subject.block == "receiver" else 4
     streams = kind.streams[0] if kind.streams else random.up_to(1, most)
-    takes_table = registry.CODES[subject.code].corrects and not subject.is_flexible
+    tables = [name for name in registry.CODES[subject.code].interleavers if name != "none"]
     return {
         "link.tx": streams,
         "link.rx": random.up_to(streams, 8),
         "link.modulation": random.one_of(*kind.modulations),
-        "link.interleaver": random.one_of("none", *["priority", "random"] * takes_table),
+        "link.interleaver": random.one_of("none", *tables * (not subject.is_flexible)),
         "link.scrambling": random.chance(0.5),
     }
 
@@ -108,6 +110,9 @@ def _detector_keys(random: _Draws, kind: str, link: Keys) -> Keys:
 
 
 def _code_keys(random: _Draws, subject: Subject, streams: int) -> Keys:
+    if subject.code not in CODES:  # its long blocks take several tracebacks
+        keys = random_convolutional(random.generator, random.one_of(_LARGEST_BLOCK, 420), 1000)
+        return {"code.kind": subject.code} | keys
     decodes = blocks.decodes(subject.block)
     block = random.one_of(*(size for size in qpp.COEFFICIENTS if size <= _LARGEST_BLOCK))
     sent = random.up_to(block, 7 * block // 2) if decodes else random.up_to(8, 12) * 4 * streams
@@ -135,7 +140,7 @@ def _code_keys(random: _Draws, subject: Subject, streams: int) -> Keys:
 
 
 def _loop_keys(random: _Draws, subject: Subject) -> Keys:
-    passes = random.up_to(1, 3)
+    passes = random.up_to(1, 3) if subject.code in CODES else 1
     return {
         "schedule.inner": [random.up_to(1, 2) for _ in range(passes)],
         "schedule.early_stop": random.chance(0.7),

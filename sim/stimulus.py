@@ -12,13 +12,14 @@ from mimorx.fixedpoint.loop import Inputs
 from mimorx.golden.link.transmitter import mother_words
 from mimorx.golden.radios.burst import make_burst, over_the_air, relabelled
 from mimorx.hw.blocks import FRONT_BLOCKS, design_of
+from mimorx.kinds.codes.convolutional import Convolutional
 from mimorx.kinds.codes.ldpc import Ldpc
 from mimorx.kinds.codes.turbo import CRCS, MAX_CODED_BITS, MAX_FILLER, Turbo
 from mimorx.sim.benches import fixed_bench
 from mimorx.sim.benches.bench import Bench
 from mimorx.sim.benches.ofdm import FrontBench
 from mimorx.sim.benches.receiver import Batch, ReceiverBench, first_pass_llrs
-from mimorx.tables import crc, ldpc, qam, qpp
+from mimorx.tables import convolutional, crc, ldpc, qam, qpp
 
 
 class Stimulus(NamedTuple):
@@ -140,4 +141,20 @@ def random_ldpc(
     return sizes | {"code.n": code.length, "code.rate": str(code.rate)}
 
 
-_RANDOM_CODES: dict[type, Callable[..., dict[str, Any]]] = {Turbo: _random_turbo, Ldpc: random_ldpc}
+def random_convolutional(
+    random: np.random.Generator, largest: int, most_bits: int
+) -> dict[str, Any]:
+    """Keys of a block at any rate that leaves room for one."""
+    room = {rate: int(most_bits * rate) - convolutional.TAIL for rate in convolutional.RATES}
+    rates = [rate for rate, bits in room.items() if bits > 0]
+    if not rates:
+        raise InputError(f"no block fits in {most_bits} coded bits: raise flexible.vectors")
+    rate = rates[int(random.integers(len(rates)))]
+    return {"code.rate": str(rate), "code.block": _up_to(random, 1, min(largest, room[rate]))}
+
+
+_RANDOM_CODES: dict[type, Callable[..., dict[str, Any]]] = {
+    Turbo: _random_turbo,
+    Ldpc: random_ldpc,
+    Convolutional: random_convolutional,
+}

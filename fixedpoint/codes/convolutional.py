@@ -5,20 +5,27 @@ two equal paths, the one whose oldest bit is 0 survives. The RTL's metrics wrap,
 that a comparison changes, so these need not.
 """
 
+import math
 from fractions import Fraction
 
 import numpy as np
 
+from mimorx.design import Design
+from mimorx.errors import InputError
+from mimorx.fixedpoint.codes.uncoded import HardDecisions, State
+from mimorx.fixedpoint.probe import Probe
 from mimorx.formats import Format
+from mimorx.kinds.codes.convolutional import Convolutional
+from mimorx.kinds.protocols import Decoded
 from mimorx.lanes import kernel
 from mimorx.tables.convolutional import (
     DEPTH,
     HEAD_START,
     OUTPUTS,
+    SENT,
     SOFT_GAIN,
     SOFT_LIMIT,
     STATES,
-    is_sent,
 )
 
 #: [newest bit, oldest bit, A or B, the five bits between]: all ones where that output is 1.
@@ -27,16 +34,43 @@ _MASKS = -OUTPUTS.reshape(2, STATES // 2, 2, 2).transpose(0, 2, 3, 1).astype(np.
 
 def decode(llr: np.ndarray, rate: Fraction, length: int, format: Format) -> np.ndarray:
     """The first `length` bits, which end with the tail of zeros, from the sent LLRs' codes."""
-    sent, whole = is_sent(rate, length), np.zeros(2 * length, np.int8)
-    whole[sent] = soft_bits(llr[: np.count_nonzero(sent)], format)
-    return viterbi(whole)
+    if len(llr) < (needed := math.ceil(length / rate)):
+        raise InputError(f"{length} steps at rate {rate} take {needed} LLRs, not {len(llr)}")
+    return _Depuncturer(rate, format).decode(llr[:needed], length)
 
 
-def soft_bits(llr: np.ndarray, format: Format) -> np.ndarray:
-    """Magnitudes are rounded with ties upward, so that both signs fare alike."""
-    codes = np.arange(-format.high - 1, format.high + 1)
+def soft_table(format: Format) -> np.ndarray:
+    """The soft bit of each code, negative ones last. Ties round away from zero."""
+    codes = np.r_[: format.high + 1, -format.high - 1 : 0]
     sizes = np.minimum(np.floor(abs(codes) * format.lsb * SOFT_GAIN + 0.5), SOFT_LIMIT)
-    return (np.sign(codes) * sizes).astype(np.int8)[llr.astype(np.intp) - codes[0]]
+    return (np.sign(codes) * sizes).astype(np.int8)
+
+
+class _Depuncturer:
+    def __init__(self, rate: Fraction, format: Format) -> None:
+        self._sent, self._table = np.array(SENT[rate], bool), soft_table(format)
+
+    def decode(self, llr: np.ndarray, steps: int) -> np.ndarray:
+        """The RTL takes steps in pairs, so an odd number gets one more, with certain zeros."""
+        soft = np.empty(2 * (steps + steps % 2), np.int8)
+        _depuncture(np.ascontiguousarray(llr, np.int16), self._table, self._sent, soft)
+        return viterbi(soft)[:steps]
+
+
+class ViterbiDecoder(HardDecisions):
+    """The decoder of `code.kind = "convolutional"`. It has no signal for a probe to watch."""
+
+    def __init__(self, design: Design, probe: Probe | None = None) -> None:
+        super().__init__(design)
+        self._code = Convolutional.of(design)
+        self._words = _Depuncturer(self._code.rate, design.formats.llr)
+
+    def decode(self, llr: np.ndarray, state: State, iterations: int) -> Decoded:
+        """Nothing vouches for the bits, so no frame is ok, and every extrinsic LLR is zero."""
+        code, bits = self._code, np.empty((len(llr), self._code.block), np.uint8)
+        for row, word in zip(bits, self.combined(llr, state), strict=True):
+            row[:] = self._words.decode(word, code.steps)[: code.block]
+        return bits, np.zeros(len(llr), bool), np.zeros(llr.shape, np.int16)
 
 
 def viterbi(soft: np.ndarray) -> np.ndarray:
@@ -48,6 +82,17 @@ def viterbi(soft: np.ndarray) -> np.ndarray:
     bits, choices = np.empty(len(soft) // 2, np.uint8), np.empty((2 * DEPTH, STATES), np.uint8)
     _viterbi(soft, np.empty(STATES, np.int32), np.empty((2, STATES // 2), np.int32), choices, bits)
     return bits
+
+
+@kernel
+def _depuncture(llr: np.ndarray, table: np.ndarray, sent: np.ndarray, soft: np.ndarray) -> None:
+    taken = phase = 0
+    for place in range(len(soft)):
+        soft[place] = 0
+        if sent[phase]:
+            soft[place] = table[llr[taken]] if taken < len(llr) else SOFT_LIMIT
+            taken += 1
+        phase = phase + 1 if phase + 1 < len(sent) else 0
 
 
 @kernel

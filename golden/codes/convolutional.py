@@ -4,19 +4,23 @@ from fractions import Fraction
 
 import numpy as np
 
+from mimorx.design import Design
+from mimorx.golden.codes.uncoded import HardDecisions, State
+from mimorx.kinds.codes.convolutional import Convolutional
+from mimorx.kinds.protocols import Decoded
 from mimorx.lanes import kernel
-from mimorx.tables.convolutional import GENERATORS, OUTPUTS, TAIL, is_sent
+from mimorx.tables.convolutional import OUTPUTS, TAIL, is_sent
 
 _SIGNS = 1.0 - 2 * OUTPUTS
 
 
 def encode(bits: np.ndarray, rate: Fraction) -> np.ndarray:
-    """One row of bits to the outputs A and B of each, less those that `rate` punctures."""
-    taps = [
-        [(generator >> (TAIL - delay)) & 1 for delay in range(TAIL + 1)] for generator in GENERATORS
-    ]
-    both = np.stack([np.convolve(bits, own)[: len(bits)] % 2 for own in taps], axis=1)
-    return both.ravel()[is_sent(rate, len(bits))].astype(np.uint8)
+    """Bits, on the last axis, to the outputs A and B of each, less those that `rate` punctures."""
+    steps = bits.shape[-1]
+    padded = np.pad(bits.astype(np.uint8), [(0, 0)] * (bits.ndim - 1) + [(TAIL, 0)])
+    windows = sum(padded[..., place : place + steps] << place for place in range(TAIL + 1))
+    both = OUTPUTS.astype(np.uint8)[windows].reshape(*bits.shape[:-1], 2 * steps)
+    return both[..., is_sent(rate, steps)]
 
 
 def decode(llr: np.ndarray, rate: Fraction, length: int) -> np.ndarray:
@@ -26,6 +30,26 @@ def decode(llr: np.ndarray, rate: Fraction, length: int) -> np.ndarray:
     bits, choices = np.empty(length, np.uint8), np.empty((length, 64), np.uint8)
     _viterbi(whole, _SIGNS, np.zeros((2, 64)), choices, bits)
     return bits
+
+
+def mother_words(code: Convolutional, blocks: np.ndarray) -> np.ndarray:
+    """Blocks (frames, block) to what is sent of them and their tails."""
+    return encode(np.pad(blocks, ((0, 0), (0, TAIL))), code.rate)
+
+
+class ViterbiDecoder(HardDecisions):
+    """The decoder of `code.kind = "convolutional"`, with one traceback over the whole frame."""
+
+    def __init__(self, design: Design) -> None:
+        super().__init__(design)
+        self._code = Convolutional.of(design)
+
+    def decode(self, llr: np.ndarray, state: State, iterations: int) -> Decoded:
+        """Nothing vouches for the bits, so no frame is ok, and every extrinsic LLR is zero."""
+        code, bits = self._code, np.empty((len(llr), self._code.block), np.uint8)
+        for row, word in zip(bits, self.combined(llr, state), strict=True):
+            row[:] = decode(word, code.rate, code.steps)[: code.block]
+        return bits, np.zeros(len(llr), bool), np.zeros_like(llr)
 
 
 @kernel

@@ -100,7 +100,8 @@ def _meanings(shell: AxiShell) -> dict[str, str]:
         meanings["coded_bits"] += f": always {design.code.coded_bits}"
     elif design.flexible:
         meanings["block"] += f", up to {design.flexible.block}"
-        meanings["coded_bits"] += ", from {} to {}".format(*design.code_kind.coded_bits)
+        fewest, most = design.code_kind.coded_bits
+        meanings["coded_bits"] += f": {most}" if fewest == most else f", from {fewest} to {most}"
         if shell.takes_matrices:
             meanings["coded_bits"] += f", and no more than fit in {design.flexible.vectors} vectors"
     return meanings

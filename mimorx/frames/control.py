@@ -35,6 +35,7 @@ FIELDS = {
     "seed": ControlField(32, "c_init of the scrambling sequence, below 2^31", Scope.RECEIVER),
     "block": ControlField(16, "bits into the encoder"),
     "code": ControlField(8, _LDPC_CODES, Scope.CODE),
+    "rate": ControlField(8, "0 to 3: the code is punctured to 1/2, 2/3, 3/4, 5/6", Scope.CODE),
     "filler": ControlField(8, f"known zeros that lead the block, 0 to {MAX_FILLER}", Scope.CODE),
     "rv": ControlField(8, "redundancy version, 0 to 3", Scope.CODE),
     "crc": ControlField(8, _CRCS, Scope.CODE),

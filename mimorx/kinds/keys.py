@@ -133,6 +133,17 @@ def code_rate(name: str, value: Any) -> Fraction:
     return rate
 
 
+def one_of_rates(rates: Iterable[Fraction], legal: str) -> Rule:
+    def rule(name: str, value: Any) -> Fraction:
+        rate = code_rate(name, value)
+        for known in rates:
+            if abs(rate - known) < 0.005:  # 0.667 means 2/3
+                return known
+        refuse(name, value, legal)
+
+    return rule
+
+
 def plain(name: str) -> str:
     """Names that differ only in case, hyphens or spaces are the same."""
     return "".join(c for c in name.lower() if c not in "-_ ")

@@ -10,14 +10,15 @@ import numpy as np
 
 TAIL = 6  # zeros that bring the encoder back to state 0
 STATES = 1 << TAIL
-GENERATORS = (0o133, 0o171)
+_GENERATORS = (0o133, 0o171)
 #: (windows, 2): A and B.
-OUTPUTS = np.array([[(w & g).bit_count() % 2 for g in GENERATORS] for w in range(2 * STATES)])
+OUTPUTS = np.array([[(w & g).bit_count() % 2 for g in _GENERATORS] for w in range(2 * STATES)])
 #: For each rate, one period of A, B, A, B, …, with 1 where the bit is sent.
 SENT = {
     Fraction(rate): tuple(map(int, pattern))
     for rate, pattern in (("1/2", "11"), ("2/3", "1110"), ("3/4", "111001"), ("5/6", "1110011001"))
 }
+RATES = tuple(SENT)
 
 #: The decoder works on *soft bits*: LLRs times `SOFT_GAIN`, rounded, and at most `SOFT_LIMIT`.
 SOFT_GAIN, SOFT_LIMIT = 1.5, 12

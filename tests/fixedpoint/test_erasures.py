@@ -14,6 +14,7 @@ LAYERS = {"golden": golden, "fixedpoint": fixedpoint}
 SHORT = {
     "turbo": {"code.block": 104, "code.crc": "16"},
     "ldpc": {"code.block": 324},
+    "convolutional": {"code.block": 58},
     "gf16": {"code.symbols": 32},
     "rsc": {"code.block": 40},
     "none": {"code.block": 64},

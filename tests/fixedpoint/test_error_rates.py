@@ -29,6 +29,7 @@ class Case(NamedTuple):
 CODE_KEYS = {
     "turbo": {"code.block": 512},
     "ldpc": {"code.block": 324},
+    "convolutional": {"code.block": 186},
     "none": {"code.block": 32, "code.crc": "none"},
 }
 PAIRS = {
@@ -46,6 +47,13 @@ PAIRS = {
     ("joint", "ldpc"): Case(3.2, 2000, 712, 841),
     ("lmmse", "ldpc"): Case(3.4, 2000, 562, 626),
     ("mmse-ic", "ldpc"): Case(1.2, 2000, 555, 638),
+    ("kbest", "convolutional"): Case(2.6, 1500, 505, 563),
+    ("lc-kbest", "convolutional"): Case(3.3, 1500, 452, 491),
+    ("ssfe", "convolutional"): Case(5.3, 1500, 528, 574),
+    ("rescoring", "convolutional"): Case(3.3, 1500, 453, 487),
+    ("joint", "convolutional"): Case(4.4, 1500, 584, 634),
+    ("lmmse", "convolutional"): Case(3.4, 1500, 478, 519),
+    ("mmse-ic", "convolutional"): Case(3.4, 1500, 478, 519),
     ("kbest", "none"): Case(4.5, 16000, 5462, 5682),
     ("lc-kbest", "none"): Case(4.5, 16000, 5462, 5681),
     ("ssfe", "none"): Case(4.9, 16000, 5512, 5741),

@@ -1,6 +1,8 @@
 # amaranth: UnusedElaboratable=no
 """A streaming soft Viterbi decoder, at two trellis steps a cycle."""
 
+from collections.abc import Sequence
+
 from amaranth import Module
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
@@ -25,14 +27,16 @@ class Viterbi(wiring.Component):
         super().__init__({"i": In(pulse(PAIR)), "o": Out(pulse(BITS)), "finished": Out(1)})
 
     @staticmethod
-    def latency(steps: int) -> int:
-        """Cycles from `i.last` to `o.last`, for a field that has the decoder to itself.
+    def last_cycle(cycles: Sequence[int]) -> int:
+        """That of `o.last`, for a lone field whose pairs come in these cycles.
 
-        It is exact if the pairs come without gaps, and otherwise the most.
+        It is at most 123 after the last pair's, and 19 for a field of 24 steps.
         """
-        left = steps if steps <= 2 * DEPTH else DEPTH + 1 + (steps - 1) % DEPTH
-        waiting = DEPTH // 2 - (left - DEPTH) // 2 if left < steps else 0
-        return Trellis.latency + Traceback.latency + waiting + -(-left // 4) + -(-left // 8)
+        half = DEPTH // 2  # the pairs between two tracebacks, and the cycles that one takes
+        decided = max(0, (len(cycles) - 1) // half - 1) * half
+        start = max(cycles[-1], cycles[decided + half - 1] + half) if decided else cycles[-1]
+        words, octets = (-(-(len(cycles) - decided) // size) for size in (2, 4))
+        return start + Trellis.latency + Traceback.latency + words + octets
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

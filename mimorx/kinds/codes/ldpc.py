@@ -12,7 +12,16 @@ from mimorx.errors import InputError
 from mimorx.formats import Sign
 from mimorx.kinds.code import Code
 from mimorx.kinds.codes.erasures import unrecovered_bits
-from mimorx.kinds.keys import checked, choice, code_rate, key, number, refuse, scale_factor, whole
+from mimorx.kinds.keys import (
+    checked,
+    choice,
+    key,
+    number,
+    one_of_rates,
+    refuse,
+    scale_factor,
+    whole,
+)
 from mimorx.kinds.link import Link
 from mimorx.kinds.records import CodeKind
 from mimorx.kinds.registry import CODES
@@ -37,12 +46,7 @@ def _algorithm(name: str, value: Any) -> str:
     return choice(*ALGORITHMS)(name, str(value).replace("ized", "ised"))
 
 
-def _rate(name: str, value: Any) -> Fraction:
-    rate = code_rate(name, value)
-    for known in ldpc.RATES:
-        if abs(rate - known) < 0.005:  # 0.667 means 2/3
-            return known
-    refuse(name, value, f"802.11n's blocks are {_CODE_LIST}")
+_rate = one_of_rates(ldpc.RATES, f"802.11n's blocks are {_CODE_LIST}")
 
 
 @dataclass(frozen=True, kw_only=True)

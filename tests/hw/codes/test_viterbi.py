@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from amaranth import Module, Signal, signed
 
-from mimorx.fixedpoint.codes.convolutional import soft_bits, viterbi
+from mimorx.fixedpoint.codes.convolutional import soft_table, viterbi
 from mimorx.formats import Format, Sign
 from mimorx.golden.codes.convolutional import encode
 from mimorx.hw.codes.convolutional.trellis import soft_bit
@@ -24,10 +24,10 @@ def soft_field(random, steps):
     return sorts[chosen, np.arange(2 * steps)].astype(np.int8)
 
 
-def latencies_of(run_bench, lengths, gaps=0.0, alone=False):
+def run(run_bench, lengths, gaps=0.0, alone=False):
     block, random = Viterbi(), np.random.default_rng(len(lengths))
     fields = [soft_field(random, steps) for steps in lengths]
-    got, fed, ends, now = [[]], [], [], [0]
+    got, fed, ends, now = [[]], [[] for _ in fields], [], [0]
 
     async def tick(context):
         if context.get(block.o.valid):
@@ -41,39 +41,37 @@ def latencies_of(run_bench, lengths, gaps=0.0, alone=False):
         context.set(block.i.valid, 0)
 
     async def bench(context):
-        for soft in fields:
+        for number, soft in enumerate(fields):
             for k, pair in enumerate(soft.reshape(-1, 4).tolist(), 1):
                 while random.random() < gaps:
                     await tick(context)
                 context.set(block.i.valid, 1)
                 context.set(block.i.payload, {"soft": pair, "last": 4 * k == len(soft)})
+                fed[number] += now
                 await tick(context)
-            fed.append(now[0] - 1)
             while not context.get(block.finished):
                 await tick(context)
-            while alone and len(ends) < len(fed):
+            while alone and len(ends) <= number:
                 await tick(context)
         while len(ends) < len(fields):
             await tick(context)
 
     run_bench(block, bench)
     assert got == [*(viterbi(soft).tolist() for soft in fields), []]
-    return np.subtract(ends, fed).tolist()
+    stated = [Viterbi.last_cycle(cycles) for cycles in fed]
+    assert ends == stated if alone else ends[0] == stated[0]
 
 
 def test_fields_back_to_back_equal_the_model(run_bench):
-    lengths = [3 * DEPTH + 2, 2, 28, 2 * DEPTH]
-    assert latencies_of(run_bench, lengths)[0] == Viterbi.latency(lengths[0])
+    run(run_bench, [3 * DEPTH + 2, 2, 28, 2 * DEPTH])
 
 
 @pytest.mark.soak
 @pytest.mark.parametrize("gaps", [0.0, 0.3])
-def test_every_ending_equals_the_model_within_the_stated_latency(run_bench, gaps):
+def test_every_ending_equals_the_model_with_the_stated_latency(run_bench, gaps):
     lengths = [2, 4, 6, 8, 24, *(k * DEPTH + d for k in (2, 3) for d in (-2, 0, 2, 4, 70)), 1100]
-    stated = np.array([Viterbi.latency(steps) for steps in lengths])
-    measured = latencies_of(run_bench, lengths, gaps, alone=True)
-    assert (measured <= stated).all() if gaps else measured == stated.tolist()
-    latencies_of(run_bench, lengths[::-1], gaps)
+    run(run_bench, lengths, gaps, alone=True)
+    run(run_bench, lengths[::-1], gaps)
 
 
 @pytest.mark.parametrize("words", [(4, 2), (5, 3), (3, 0)])
@@ -84,7 +82,7 @@ def test_every_llr_has_the_models_soft_bit(run_bench, words):
     codes = np.arange(format.low, format.high + 1)
 
     async def bench(context):
-        for code, soft in zip(codes.tolist(), soft_bits(codes, format).tolist(), strict=True):
+        for code, soft in zip(codes.tolist(), soft_table(format)[codes].tolist(), strict=True):
             context.set(llr, code)
             await context.tick()
             assert [context.get(out) for out in both] == [soft, -soft]
