@@ -63,13 +63,15 @@ class Trellis(wiring.Component):
         ]
         m.d.comb += o.p.last.eq(restarts)
 
-        metrics = [Signal(METRIC_BITS, name=f"metric{s}", reset_less=True) for s in range(STATES)]
+        # An ECP5 flip-flop clears for free only to its initial value, so that is the start's.
+        starts = [-HEAD_START % (1 << METRIC_BITS)] + [0] * (STATES - 1)
+        metrics = [Signal(METRIC_BITS, name="metric", init=s, reset_less=True) for s in starts]
         updated, oldest = {}, {}
         for group in range(STATES // 4):
             for state, metric, bits in _radix4(m, group, metrics, branches):
                 updated[state], oldest[state] = metric, bits
         with m.If(restarts):
-            m.d.sync += [metric.eq(HEAD_START if s else 0) for s, metric in enumerate(metrics)]
+            m.d.sync += [metric.eq(metric.init) for metric in metrics]
         with m.Elif(advances):
             m.d.sync += [metric.eq(updated[s]) for s, metric in enumerate(metrics)]
         m.d.comb += o.p.oldest.eq(Cat(oldest[state] for state in range(STATES)))
