@@ -154,7 +154,7 @@ class WordLengths:
             link=frame.link,
             scenario=self.scenario,
             sampler=kind.sampler,
-            reach=reach,
+            reach=reach._replace(gap_db=reach.gap_db + code.gap_db),
             rate=rate,
             coded_bits=code.coded_bits,
             fades=self._fades(),

@@ -31,6 +31,8 @@ class Code(Keys):
     alternatives: ClassVar[dict[str, str]] = {}
     #: The keys that may change from frame to frame in a flexible core.
     frame_keys: ClassVar[tuple[str, ...]] = ()
+    #: The SINR that it needs beyond a turbo code's, for judging whether word lengths suffice.
+    gap_db: ClassVar[float] = 0.0
 
     if TYPE_CHECKING:  # Each is a key, a constant or a property, as suits the kind.
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mimorx import InputError
+from mimorx import InputError, Notice, load_design
 from mimorx.fixedpoint.codes import convolutional as fixed
 from mimorx.formats import Format, Sign
 from mimorx.golden.codes import convolutional as ideal
@@ -51,3 +51,8 @@ def test_a_clean_word_comes_back_whatever_follows_it(rate, steps):
 def test_too_few_llrs_are_refused():
     with pytest.raises(InputError, match="24 steps at rate 1/2 take 48 LLRs, not 47"):
         fixed.decode(np.zeros(47, int), RATES[0], 24, LLR)
+
+
+def test_word_lengths_that_suit_only_a_stronger_code_draw_a_notice():
+    with pytest.warns(Notice, match="may lose over 0.2 dB"):
+        load_design("lte-2x2", {"code.kind": "convolutional", "code.rate": "5/6"})

@@ -32,6 +32,7 @@ class Convolutional(WholeWord):
     loop_formats: ClassVar[dict[str, tuple[int, int]]] = {"llr": (4, 2)}
     frame_keys: ClassVar[tuple[str, ...]] = ("block", "rate")
     hard_algorithm: ClassVar[str] = "viterbi"
+    gap_db: ClassVar[float] = 4.0  # 2 to 5 dB in the float model, on 2×2 and 4×4 Rayleigh channels
 
     @property
     def steps(self) -> int:
