@@ -26,5 +26,10 @@ def modulate(bits: np.ndarray, bits_per_symbol: int) -> np.ndarray:
 
 def evm_db(points: np.ndarray, bits_per_symbol: int) -> float:
     """The error vector magnitude: the mean square distance to the nearest point, in dB."""
-    nearest = abs(points.reshape(-1, 1) - constellation(bits_per_symbol)).min(axis=1)
-    return float(10 * np.log10(np.mean(nearest**2) + 1e-30))
+    values, top = np.ravel(points).astype(complex), constellation(bits_per_symbol).real.max()
+    if bits_per_symbol == 1:
+        errors = values - np.where(values.real + values.imag < 0, -top, top) * (1 + 1j)
+    else:
+        axes, unit = values.view(float), qam.pam_unit(bits_per_symbol // 2)
+        errors = axes - np.clip(unit * (2 * np.floor(axes / (2 * unit)) + 1), -top, top)
+    return float(10 * np.log10(np.sum(abs(errors) ** 2) / len(values) + 1e-30))

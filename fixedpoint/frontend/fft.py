@@ -15,7 +15,7 @@ from mimorx.ofdm.front_end import twiddle_table
 def fft(codes: np.ndarray, f: Formats) -> np.ndarray:
     """Codes (…, points, 2) of `spectrum` in the order of time, to bins in bit-reversed order."""
     bins, points = np.array(codes, np.int64, order="C"), codes.shape[-2]
-    _transform(bins.reshape(-1, points, 2), _twiddles(points, f.twiddle), words(Words, f))
+    transform(bins.reshape(-1, points, 2), twiddle_tables(points, f.twiddle), words(Words, f))
     return bins
 
 
@@ -25,14 +25,14 @@ def bit_reversed(points: int) -> np.ndarray:
 
 
 @functools.lru_cache(maxsize=8)
-def _twiddles(points: int, format: Format) -> np.ndarray:
+def twiddle_tables(points: int, format: Format) -> np.ndarray:
     """The tables of all the stages, one after another."""
     halves = [points >> stage for stage in range(1, points.bit_length())]
     return np.concatenate([twiddle_table(half, format) for half in halves])
 
 
 @kernel
-def _transform(rows: np.ndarray, twiddles: np.ndarray, f: Words) -> None:
+def transform(rows: np.ndarray, twiddles: np.ndarray, f: Words) -> None:
     """In place. A stage's butterflies join samples `half` apart."""
     points = rows.shape[1]
     for row in rows:

@@ -1,20 +1,20 @@
 """Whole bursts as samples: what a recording holds."""
 
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
 from mimorx.design import Design
+from mimorx.design.packets import packet_scheme
 from mimorx.golden import qam
 from mimorx.golden.frontend import modem
 from mimorx.golden.link import impairments
 from mimorx.golden.link.transmitter import add_crc, vector_bits
-from mimorx.golden.radios import wifi
+from mimorx.golden.radios.wifi.transmitter import ht_signal, modulate
 from mimorx.kinds.keys import refuse
 from mimorx.ofdm.burst import require_one_codeword
+from mimorx.ofdm.packets import contents
 from mimorx.tables.qam import wifi_labels
-from mimorx.tables.wifi import SCHEMES
 
 _ROOM = 256  # samples after a burst, into which its paths may be delayed
 
@@ -55,20 +55,31 @@ def make_burst(
 
 
 def _packet(design: Design, random: np.random.Generator, bits: np.ndarray | None) -> Sent:
-    """A standard 802.11n packet, at the design's modulation and nominal rate."""
-    link, code = design.link, design.code
-    rate = Fraction(design.settings().get("code.rate") or Fraction(code.block, code.coded_bits))
-    scheme = link.bits_per_symbol, rate
-    if scheme not in SCHEMES:
-        rates = " or ".join(str(known) for width, known in SCHEMES if width == scheme[0])
-        refuse("code.rate", str(rate), f"802.11n sends {link.modulation} at {rates}")
+    """A standard packet. Random MPDUs share `ofdm.packet_bytes` evenly, each with its check."""
+    scheme, size, count = packet_scheme(design), design.air.packet_bytes, design.air.packet_mpdus
+    if not count and size > contents.LONGEST_MPDU and not scheme.is_ht:
+        refuse("ofdm.packet_bytes", size, f"a legacy packet has up to {contents.LONGEST_MPDU}")
     if bits is None:
-        content = wifi.with_frame_check(random.bytes(max(design.air.packet_bytes - 4, 1)))
-        bits = np.unpackbits(np.frombuffer(content, np.uint8), bitorder="little")[None]
-    mcs = SCHEMES.index(scheme) + len(SCHEMES) * (link.streams - 1)
-    samples = wifi.modulate(np.packbits(bits, bitorder="little").tobytes(), mcs)
+        sizes = _mpdu_sizes(size, count) if count else [max(size, contents.CHECK_BYTES + 1)]
+        mpdus = [contents.with_frame_check(random.bytes(n - contents.CHECK_BYTES)) for n in sizes]
+        bits = contents.bits_of(contents.aggregate(mpdus) if count else mpdus[0])[None]
+    content = np.packbits(bits, bitorder="little").tobytes()
+    signal = ht_signal(scheme, len(content), bool(count)) if scheme.is_ht else None
+    samples = modulate(content, scheme, signal=signal)
     # As in our own bursts, a stream has unit energy on each carrier.
-    return Sent(samples * np.sqrt(link.streams * len(design.burst.carriers) / design.air.fft), bits)
+    carriers = design.link.streams * len(design.burst.carriers)
+    return Sent(samples * np.sqrt(carriers / design.air.fft), bits)
+
+
+def _mpdu_sizes(size: int, count: int) -> list[int]:
+    """So that an aggregate has `size` bytes with no padding."""
+    step = contents.DELIMITER_BYTES
+    each = size // (step * count) * step - step
+    sizes = [*[each] * (count - 1), size - (count - 1) * (each + step) - step]
+    if each <= contents.CHECK_BYTES or max(sizes) > contents.LONGEST_MPDU:
+        legal = f"{size} bytes must make MPDUs of 8 to {contents.LONGEST_MPDU} bytes each"
+        refuse("ofdm.packet_mpdus", count, legal)
+    return sizes
 
 
 def over_the_air(

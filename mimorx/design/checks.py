@@ -159,11 +159,8 @@ def check_burst(
 ) -> None:
     """That a design's frames suit its burst."""
     link = frame.link
-    if link.modulation == "bpsk":
-        refuse("link.modulation", "bpsk", "a burst carries square QAM")
-    if (room := Burst.of(ofdm, link.streams).vectors) < frame.vectors:
-        legal = f"a frame takes {frame.vectors} vectors, and this burst has {room}"
-        refuse("ofdm.symbols", ofdm.symbols, legal)
+    if not ofdm.packet_bytes:  # a standard packet has a length of its own, whatever the burst's
+        check_room(ofdm, frame)
     if (reuse := hardware.vectors_per_matrix) > 1:
         refuse("hardware.vectors_per_matrix", reuse, "each carrier has its own matrix")
     if isinstance(ofdm.labels, tuple) and code_kind.corrects:
@@ -173,3 +170,12 @@ def check_burst(
         refuse("ofdm.labels", ofdm.labels, legal)
     if ofdm.packet_bytes and (ofdm.fft, ofdm.recording_rate) != (wifi.FFT, wifi.SAMPLE_RATE):
         refuse("ofdm.packet_bytes", ofdm.packet_bytes, "802.11n has an FFT of 64, at 20 MS/s")
+
+
+def check_room(ofdm: Ofdm, frame: FrameFormat) -> None:
+    """That a burst can carry a frame."""
+    if frame.link.modulation == "bpsk":
+        refuse("link.modulation", "bpsk", "a burst carries square QAM")
+    if (room := Burst.of(ofdm, frame.link.streams).vectors) < frame.vectors:
+        legal = f"a frame takes {frame.vectors} vectors, and this burst has {room}"
+        refuse("ofdm.symbols", ofdm.symbols, legal)

@@ -13,6 +13,7 @@ import numpy as np
 
 from mimorx.cache import digest
 from mimorx.design.changes import blamed, changed
+from mimorx.design.checks import check_room
 from mimorx.design.core import CoreConfig
 from mimorx.design.flexible import FRAME_KEYS, Flexible
 from mimorx.design.frame import FrameFormat
@@ -150,6 +151,7 @@ class Design:
 
     @property
     def frames_per_burst(self) -> int:
+        check_room(self.air, self.frame)
         return self.burst.vectors // self.vectors
 
     @property
@@ -232,7 +234,7 @@ class Design:
         """What is legal here, but probably not what its user means. `load_design` warns of each."""
         yield from self.code.notices(sum(self.schedule.inner))
         yield from self.channel.notices()
-        if not (self.ofdm and self.ofdm.packet_bytes):  # packets have a float receiver of their own
+        if not (self.ofdm and self.ofdm.packet_bytes):  # packets have a core of their own
             yield from self._word_lengths.notices(self.detector, self.formats)
 
     @property

@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,10 @@ from mimorx.design.design import Design, resolve
 from mimorx.errors import InputError
 from mimorx.kinds.codes.ldpc import Ldpc
 from mimorx.kinds.keys import refuse
+from mimorx.kinds.signals import Formats
 from mimorx.ofdm.packets.scheme import SERVICE, TAIL, Codeword, Scheme
 from mimorx.ofdm.packets.signals import MOST_SENDERS
-from mimorx.tables import qam
+from mimorx.tables import qam, wifi
 
 #: An LDPC word of one BPSK stream, with the most repetition that a packet can give it.
 _MOST_VECTORS = 2048
@@ -30,7 +32,8 @@ def packet_core(design: Design, antennas: int | None = None) -> Design:
     `antennas` builds it for so many in place of `link.rx`, and for as many streams. Word lengths
     that were chosen for a sparser modulation would overflow, so 64-QAM's defaults replace them.
     """
-    if not design.detector_kind.run_time_formats:
+    given = dict(design.given)
+    if "detector.kind" in given and not design.detector_kind.run_time_formats:
         refuse("detector.kind", design.detector.kind, "packets take a detector for any format")
     rx = antennas or design.link.rx
     streams = min(antennas, MOST_SENDERS) if antennas else design.link.streams
@@ -38,7 +41,7 @@ def packet_core(design: Design, antennas: int | None = None) -> Design:
     is_dense = is_ldpc and design.link.modulation == "64qam" and streams == design.link.streams
     keys = {
         name: value
-        for name, value in design.given
+        for name, value in given.items()
         if name.startswith(_KEPT) or (is_ldpc and name in _LDPC_KEYS)
         if is_dense or not name.startswith(("formats.", "detector.n0_floor"))
     }
@@ -49,6 +52,42 @@ def packet_core(design: Design, antennas: int | None = None) -> Design:
     keys |= {"code.kind": "ldpc", "flexible.vectors": _MOST_VECTORS, "schedule.deadline": True}
     keys |= {"hardware.vectors_per_matrix": 1}  # neighbouring vectors lie on different carriers
     return resolve(design.name, {"detector.n0_floor": _N0_FLOOR} | keys)
+
+
+def radio_formats(design: Design, core: Design) -> Formats:
+    """Those of the design's front end, and of its `packet_core`."""
+    return Formats({**design.formats, **core.formats})
+
+
+def packet_scheme(design: Design) -> Scheme:
+    """Of the packets that a design sends: its streams, modulation and nominal rate."""
+    link, code, ofdm = design.link, design.code, design.air
+    rate = Fraction(design.settings().get("code.rate") or Fraction(code.block, code.coded_bits))
+    scheme = Scheme(
+        link.bits_per_symbol,
+        rate,
+        link.streams,
+        is_ht=ofdm.packet_format != "legacy",
+        ldpc=ofdm.packet_code == "ldpc",
+        stbc=int(ofdm.packet_format == "stbc"),
+        short_prefix=ofdm.packet_prefix < wifi.PREFIX,
+    )
+    known = wifi.SCHEMES if scheme.is_ht else list(wifi.LEGACY_SCHEMES.values())
+    if scheme[:2] not in known:
+        rates = " or ".join(str(own) for bits, own in known if bits == scheme.bits)
+        standard = "802.11n" if scheme.is_ht else "802.11a"
+        refuse("code.rate", str(rate), f"{standard} sends {link.modulation} at {rates}")
+    if scheme.senders > MOST_SENDERS:
+        refuse(
+            "ofdm.packet_format",
+            "stbc",
+            f"it adds a sender, so use up to {MOST_SENDERS - 1} streams",
+        )
+    plain = Scheme(*scheme[:2])
+    if not scheme.is_ht and (scheme != plain or ofdm.packet_mpdus):
+        legal = "it has one stream, the convolutional code, a prefix of 16 and no aggregates"
+        refuse("ofdm.packet_format", "legacy", legal)
+    return scheme
 
 
 @functools.lru_cache(maxsize=64)

@@ -1,8 +1,9 @@
 """From bits to a recording of samples, and from a recording to bits."""
 
 from mimorx.io.recordings import Recording, open_recordings
+from mimorx.radio.burst import Burst
 from mimorx.radio.picture import burst_figure
-from mimorx.radio.receive import Burst, receive
+from mimorx.radio.receive import receive
 from mimorx.radio.transmit import Transmission, transmit
 
 __all__ = [

@@ -1,8 +1,7 @@
 """The bursts of a recording, one by one, in any model."""
 
-import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,31 +12,18 @@ from mimorx.io.recordings import Recording
 from mimorx.kinds.keys import choice, refuse
 from mimorx.ofdm.burst import require_one_codeword
 from mimorx.ofdm.front_end import lacking
+from mimorx.radio.burst import Burst
+from mimorx.radio.packets import packets
+from mimorx.radio.scaling import at_unit_peak, in_codes
 from mimorx.radio.survey import Survey, survey
 
 Notice = Callable[[str], None]
 
 
-@dataclass(frozen=True, kw_only=True)
-class Burst:
-    start: int  # its first sample in the recording, counted as SigMF's core:offset says
-    bits: np.ndarray  # (frames, block); one row for a standard packet, in the order sent
-    frames_ok: np.ndarray  # (frames)
-    carrier_offset_hz: float
-    snr_db: float  # of a stream at an antenna, against noise and distortion
-    evm_db: float  # of `points`, from the nearest of the constellation
-    points: np.ndarray  # (vectors, streams): the linear filter's estimates
-    channel: np.ndarray  # (carriers, rx, streams)
-    mcs: int | None = None  # of an 802.11n packet
-
-    @property
-    def ok(self) -> bool:
-        return bool(self.frames_ok.all())
-
-
 def usual_model(design: Design) -> str:
     """For a recording: fixed, unless only the float model has the design's front end."""
-    return "float" if lacking(design) or design.estimation.loop_vectors else "fixed"
+    is_lacking = lacking(design) or design.estimation.loop_vectors
+    return "float" if is_lacking and not design.air.packet_bytes else "fixed"
 
 
 def receive(
@@ -55,19 +41,13 @@ def receive(
         refuse("estimator.delays", "known", "a recording's paths are not known")
     require_one_codeword(design)
     size = survey(design, recording, notice)
-    if model != "float":
+    if design.air.packet_bytes:
+        bursts = packets(design, recording, size, model, notice)
+    elif model != "float":
         bursts = _in_integers(design, recording, size, model, notice)
-    elif design.air.packet_bytes:
-        bursts = _packets(_at_unit_peak(recording, size), notice)
     else:
-        bursts = _in_float(design, _at_unit_peak(recording, size), notice)
+        bursts = _in_float(design, at_unit_peak(recording, size), notice)
     return (replace(burst, start=recording.origin + burst.start) for burst in bursts)
-
-
-def _at_unit_peak(recording: Recording, size: Survey) -> Recording:
-    """So that squares neither overflow nor vanish."""
-    gain = 1 / (size.peak or 1)
-    return replace(recording, piece=lambda a, b: gain * recording.piece(a, b).astype(complex))
 
 
 def _whole(
@@ -119,16 +99,7 @@ def _in_integers(
     from mimorx.golden.radios import burst as bursts
 
     f, front_end, receiver = design.formats, FrontEnd(design), fixedpoint.Receiver(design)
-    gain = 1.0
-    if size.peak and not (size.is_counts and size.peak <= -f.sample.low):
-        gain = 2.0 ** math.floor(math.log2(f.sample.high / size.peak))
-        notice(f"its peak is {size.peak:.4g}: it was scaled by {gain:g} to {f.sample.width} bits")
-
-    def read(start: int, stop: int) -> np.ndarray:
-        samples = recording.read(start, stop).T * gain
-        axes = np.floor(np.stack([samples.real, samples.imag], axis=-1) + 0.5)
-        return np.clip(axes, f.sample.low, f.sample.high).astype(np.int64)
-
+    read = in_codes(recording, size, f.sample, notice)
     starts = front_end.synchroniser.starts(read, recording.length)
     for start in _whole(design, starts, recording, notice):
         stages = front_end.burst(read, start)
@@ -155,20 +126,3 @@ def _in_integers(
             points=points,
             channel=stages.trained @ [1, 1j] * f.h.lsb,
         )
-
-
-def _packets(recording: Recording, notice: Notice) -> Iterator[Burst]:
-    from mimorx.golden.radios import wifi
-    from mimorx.tables.wifi import PREFIX
-
-    for packet in wifi.packets(recording.read, recording.length):
-        place = f"the packet at sample {recording.origin + packet.start}"
-        if packet.stop - PREFIX > recording.length:
-            notice(f"it is cut short: {place} does not end in it")
-            continue
-        if packet.unread:
-            notice(f"{place} is not decoded: it has {packet.unread}")
-        bits = np.unpackbits(np.frombuffer(packet.content, np.uint8), bitorder="little")
-        shared = ("start", "carrier_offset_hz", "snr_db", "evm_db", "points", "channel", "mcs")
-        figures = {name: getattr(packet, name) for name in shared}
-        yield Burst(bits=bits[None], frames_ok=np.array([packet.ok]), **figures)

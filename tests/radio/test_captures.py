@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from mimorx import load_design, radio
-from mimorx.golden.radios import wifi
 from mimorx.golden.radios.wifi import transmitter
 from mimorx.ofdm.packets import scheme as fields
+from mimorx.ofdm.packets.contents import with_frame_check
 
 ZERO_FORCING_BIT_ERRORS = {2: 662, 3: 224, 4: 265, 5: 218}
 WIFI = load_design("wifi-ht20")
@@ -56,12 +56,43 @@ def ht_cases(outside):
         yield case, bytes.fromhex(case["psdu_hex"]), samples
 
 
-def test_others_802_11n_frames_give_their_payloads(outside):
+def outside_packets(outside):
+    """Each as its name, MCS, bytes and the samples of its senders."""
     for case, packet, samples in ht_cases(outside):
-        [burst] = radio.receive(WIFI, np.pad(samples, ((0, 0), (100, 100))), "float")
-        assert burst.mcs == case["mcs"]
-        assert np.packbits(burst.bits, bitorder="little").tobytes() == packet
-        assert burst.ok == (len(packet) == 100)  # MATLAB's is random, with no frame check
+        yield f"HT {case['mcs']}", case["mcs"], packet, samples
+    [case] = json.loads((outside / "vectors/wifi_annex_g/frame.json").read_text())["cases"]
+    samples = np.array([case["packet"]["re"]]) + 1j * np.array(case["packet"]["im"])
+    yield "Annex G", None, bytes.fromhex(case["psdu_hex"]), samples
+    for folder in sorted(outside.glob("vectors/wifi_packets_*")):
+        arrays = np.load(folder / "frames.npz")
+        for case in json.loads((folder / "frames.json").read_text())["cases"]:
+            samples = np.atleast_2d(arrays[case["name"]] @ [1, 1j])
+            yield case["name"], case["mcs"], bytes.fromhex(case["psdu_hex"]), samples
+
+
+def mixed(samples, random):
+    """Through a unitary matrix and an echo, with noise 40 dB down."""
+    count = len(samples)
+    mixing = np.linalg.qr(random.normal(size=(count, count, 2)) @ [1, 1j]).Q
+    air = np.pad(mixing @ samples, ((0, 0), (200, 200)))
+    air += 0.2j * np.roll(air[::-1], 1, axis=1) * (count > 1)
+    return air + random.normal(size=(*air.shape, 2)) @ [1, 1j] * np.std(samples) * 0.007
+
+
+@pytest.mark.parametrize("model", ["float", "fixed"])
+def test_others_packets_give_their_payloads(outside, model):
+    random, cases = np.random.default_rng(0), list(outside_packets(outside))
+    assert len(cases) == 43
+    for antennas in range(1, 5):
+        own = [case for case in cases if len(case[-1]) == antennas]
+        air = np.hstack([mixed(samples / np.std(samples), random) for *_, samples in own])
+        bursts = radio.receive(WIFI, air, model)
+        for (name, mcs, packet, _), burst in zip(own, bursts, strict=True):
+            assert burst.mcs == mcs, name
+            assert np.packbits(burst.bits, bitorder="little").tobytes() == packet, name
+            # Annex G's frame check is wrong, and MATLAB's packet has none.
+            assert burst.ok == (with_frame_check(packet[:-4]) == packet), name
+            assert burst.evm_db < -22, name
 
 
 def test_our_802_11n_frames_are_theirs(outside):
@@ -71,16 +102,17 @@ def test_our_802_11n_frames_are_theirs(outside):
             coded = transmitter.coded_bits(packet, scheme, case["scrambler_seed"])
             assert "".join(map(str, coded)) == case["coded"]
         is_windowed = np.isin(np.arange(samples.shape[1]) % 80, (0, 79))
-        ours = wifi.modulate(packet, case["mcs"], case["scrambler_seed"])
+        ours = transmitter.modulate(packet, scheme, case["scrambler_seed"])
         np.testing.assert_allclose(ours[:, ~is_windowed], samples[:, ~is_windowed], atol=2e-5)
 
 
-def test_real_wifi_frames_pass_their_frame_check(cli, outside):
+@pytest.mark.parametrize("model", ["float", "fixed"])
+def test_real_wifi_frames_pass_their_frame_check(cli, outside, model):
     folder = outside / "captures" / "wifi_80211n_frames"
     with (folder / "frames.csv").open() as file:
         listed = list(csv.DictReader(file))
     found = {
-        meta.stem: cli("receive", "wifi-ht20", meta, "--json").json["bursts"]
+        meta.stem: cli("receive", "wifi-ht20", meta, "--model", model, "--json").json["bursts"]
         for meta in folder.glob("*.sigmf-meta")
     }
     passed = sum(

@@ -67,6 +67,17 @@ def mpdus_in(content: bytes, length: int, *, is_aggregate: bool) -> list[Mpdu]:
     ]
 
 
+def has_only_padding_between(content: bytes, mpdus: Sequence[Mpdu]) -> bool:
+    """Whether all of an aggregate's other words are delimiters of no length."""
+    ends = [0, *(own.start + len(own.content) for own in mpdus)]
+    starts = [*(own.start - DELIMITER_BYTES for own in mpdus), len(content)]
+    return all(
+        content[place : place + DELIMITER_BYTES] == delimiter(0, content[place] & 0xF)
+        for end, start in zip(ends, starts, strict=True)
+        for place in range(end + -end % DELIMITER_BYTES, start - 3, DELIMITER_BYTES)
+    )
+
+
 def _spans(content: bytes, length: int) -> Iterator[tuple[int, int]]:
     """After a damaged delimiter the search goes on at the next multiple of four bytes."""
     place = 0

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from mimorx.design import Design
+from mimorx.design.packets import packet_core
 from mimorx.errors import InputError, Notice, ToolError
 from mimorx.kinds.keys import refuse
 from mimorx.radio.receive import usual_model
@@ -74,7 +75,8 @@ def error_rates(
             raise InputError("error rates from samples take no vector rate and no clock")
         if models is None and usual_model(design) == "float":
             models = "float"
-    grid, names = _checked_grid(ebn0_db), _checked_models(design, models)
+    core = packet_core(design) if from_samples and design.air.packet_bytes else design
+    grid, names = _checked_grid(ebn0_db), _checked_models(core, models)
     frames, errors = _whole("frames", frames, 1), _whole("errors", errors, 0)
     seed = _whole("seed", seed, 0, None)
     jobs = usable_cores() if jobs is None else _whole("jobs", jobs, 1, 1024)
