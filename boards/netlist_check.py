@@ -71,7 +71,7 @@ class _NetlistRunner:
                 netlist[f"i_{field.name}"] = number
             netlist["i_valid"], netlist["o_ready"] = valid, ready
             netlist.settle()
-            traffic.sample(netlist["i_ready"], self._offered("o"), self._offered("tap"))
+            traffic.sample(netlist["i_ready"], self._offered("o"), self._offered("tap"), {})
             netlist.clock()
 
     def _offered(self, stream: str) -> list[int] | None:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 from mimorx.design import Design
+from mimorx.design.packets import packet_radio
 from mimorx.errors import InputError
 from mimorx.hw.frontend import blocks as frontend
 from mimorx.hw.generated import generate
@@ -13,6 +14,7 @@ from mimorx.hw.loop.exported import ExportedDecoder, ExportedReceiver
 from mimorx.hw.outline import Outline
 from mimorx.hw.parts.pipeline import Stallable
 from mimorx.hw.radios.burst import Radio
+from mimorx.kinds.keys import refuse
 from mimorx.kinds.records import load
 from mimorx.kinds.registry import CODES, DETECTORS
 from mimorx.ofdm.front_end import Plan
@@ -36,8 +38,13 @@ def blocks_of(design: Design) -> tuple[str, ...]:
         *design.detector_kind.blocks,
         *[design.code.kind] * design.code_kind.corrects,
         "receiver",
-        *(FRONT_BLOCKS if design.ofdm else ()),
+        *(["radio"] if takes_packets(design, "radio") else FRONT_BLOCKS if design.ofdm else ()),
     )
+
+
+def takes_packets(design: Design, block: str) -> bool:
+    """Whether a block is the radio for standard packets, not for bursts of one length."""
+    return block == "radio" and bool(design.ofdm and design.ofdm.packet_bytes)
 
 
 def decodes(block: str) -> bool:
@@ -54,11 +61,20 @@ def design_of(design: Design, block: str) -> Design:
 
 def built_from(design: Design, block: str) -> Design:
     """All designs that share a block's RTL give the same one. A burst has just one frame format."""
+    if takes_packets(design, block):
+        return packet_radio(design)
     return design if block in FRONT_BLOCKS else design_of(design, block).core
 
 
 def build_block(design: Design, block: str = "receiver") -> Any:
     """A `wiring.Component` with the streams `i` and `o`."""
+    if takes_packets(design, block):
+        from mimorx.hw.radios.wifi.radio import PacketRadio
+
+        return PacketRadio(design)
+    if block in FRONT_BLOCKS and takes_packets(design, "radio"):
+        cure = "use the block radio, or set it to 0"
+        refuse("ofdm.packet_bytes", design.air.packet_bytes, f"only bursts have {block!r}; {cure}")
     if block in FRONT_BLOCKS:
         Plan.of(design)  # refuses a design with no burst, or one that only the float model has
         return FRONT_BLOCKS[block](design)

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from amaranth import Shape
-from amaranth.lib.data import ArrayLayout
+from amaranth.lib.data import ArrayLayout, StructLayout
 
 
 @runtime_checkable
@@ -57,19 +57,23 @@ class Outline(NamedTuple):
     latency: int
     cycles_per_frame: int
     cycles_per_burst: int
+    state: list[Field]  # the outputs that belong to no stream, such as counters
 
     @classmethod
     def of(cls, block: Any) -> "Outline":
-        names = block.signature.members
+        members = block.signature.members
+        plain = {name: member.shape for name, member in members.items() if member.is_port}
         return cls(
-            {name: fields_of(getattr(block, name).payload.shape()) for name in names},
+            {n: fields_of(getattr(block, n).payload.shape()) for n in members if n not in plain},
             int(block.interval) if isinstance(block, Pipelined) else 0,
             int(block.latency) if isinstance(block, Pipelined) else 0,
             int(block.cycles_per_frame) if isinstance(block, Framed) else 0,
             int(block.cycles_per_burst) if isinstance(block, Bursty) else 0,
+            fields_of(StructLayout(plain)),
         )
 
     @classmethod
     def from_json(cls, stored: list[Any]) -> "Outline":
-        streams, *times = stored
-        return cls({name: [Field(*f) for f in fields] for name, fields in streams.items()}, *times)
+        outline = cls(*stored)
+        streams = {name: [Field(*f) for f in fields] for name, fields in stored[0].items()}
+        return outline._replace(streams=streams, state=[Field(*f) for f in outline.state])

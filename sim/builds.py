@@ -44,6 +44,8 @@ def harness(verilog: str, outline: Outline, coverage: bool = False) -> Path:
         f"#define {name.upper()}_PINS " + ", ".join(f"top.{name}_{f.name}" for f in fields) + "\n"
         for name, fields in outline.streams.items()
     )
+    if outline.state:
+        pins += "#define STATE_PINS " + ", ".join(f"top.{f.name}" for f in outline.state) + "\n"
     sources = {"top.v": verilog, _HARNESS.name: _HARNESS.read_text(), "ports.h": pins}
     flags = ["--cc", "--exe", *_VERILATOR_FLAGS, "-CFLAGS", "-std=c++17"]
     return verilated(sources, flags + ["--coverage-line", "--coverage-toggle"] * coverage)

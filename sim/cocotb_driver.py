@@ -15,7 +15,7 @@ async def stream_through(dut: Any) -> None:
     job = Job.load(os.environ["MIMORX_JOB"])
     pins = {
         name: [dut[f"{name}_{field.name}"] for field in port.fields]
-        for name, port in job.ports.items()
+        for name, port in job.streams.items()
     }
     valids = {name: dut[f"{name}_valid"] for name in pins}
 
@@ -41,4 +41,5 @@ async def stream_through(dut: Any) -> None:
         if (valid, ready) != before:
             dut.i_valid.value, dut.o_ready.value = before = valid, ready
         await edge
-        traffic.sample(int(dut.i_ready.value), offered("o"), offered("tap"))
+        state = {name: int(dut[name].value) for name in job.state}
+        traffic.sample(int(dut.i_ready.value), offered("o"), offered("tap"), state)

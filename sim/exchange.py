@@ -3,7 +3,7 @@
 import tempfile
 import threading
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
 
@@ -18,6 +18,8 @@ from mimorx.sim.ports import Port
 
 Codes = dict[str, np.ndarray]
 Progress = Callable[[int, int], None]
+
+_BACKLOG = 100_000  # cycles, in which a packet radio works off all the samples that it can store
 
 
 class JobRunner(Protocol):
@@ -40,6 +42,9 @@ class Trace:
     output: Codes  # each field as (beats, elements)
     tap: Codes
     dropped: tuple[int, ...] = ()  # frames that found no slot, and are in none of the above
+    tap_cycles: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
+    state: Codes = field(default_factory=dict)  # `Outline.state`, a row for each change
+    state_cycles: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
 
 
 def patience(design: Design, block: Outline) -> int:
@@ -47,7 +52,8 @@ def patience(design: Design, block: Outline) -> int:
     # One frame alone takes no longer than the busiest block's time for every stage of every pass.
     longest = block.cycles_per_frame * (2 + design.hardware.frames_in_flight)
     pipeline = 100 * block.interval + block.latency
-    return longest + pipeline + 2000 * (len(design.schedule.inner) + 1)
+    backlog = _BACKLOG if block.state else 0
+    return longest + pipeline + backlog + 2000 * (len(design.schedule.inner) + 1)
 
 
 def exchange(
@@ -62,14 +68,19 @@ def exchange(
     waves: Path | None = None,
     progress: Progress | None = None,
     droppable: np.ndarray | None = None,
+    hold: tuple[int, int] = (0, 0),
 ) -> Trace:
     """`waves` is a folder. Raises `CheckFailed` if the block hangs or gives too many beats.
 
     With `droppable`, which has each frame's input and output beats, the source is a radio: it drops
-    a frame that is due while all of the receiver's slots are in use.
+    a frame that is due while all of the receiver's slots are in use. `hold` stalls the output from
+    one cycle until before the other. A block with an `Outline.state` may give any number of beats:
+    it runs until it is idle or hangs, and `output_beats` serves only `progress`.
     """
     lengths = np.zeros((0, 2), int) if droppable is None else droppable
     ports = {name: Port(name, fields) for name, fields in runner.outline.streams.items()}
+    if runner.outline.state:
+        ports["state"] = Port("state", runner.outline.state)
     with tempfile.TemporaryDirectory(prefix="mimorx-") as folder:
         job = Job(
             folder=folder,
@@ -80,6 +91,7 @@ def exchange(
             pace=pace,
             seed=seed,
             slots=runner.design.hardware.frames_in_flight,
+            hold=hold,
         )
         job.save(ports["i"].pack(inputs, input_beats), lengths)
         try:
@@ -90,14 +102,18 @@ def exchange(
         logs = {name: job.log(name) for name in ports}
         dropped = job.log("dropped")[:, 1]
     output_beats -= lengths[dropped, 1].sum()
-    if len(logs["o"]) != output_beats:
+    if len(logs["o"]) != output_beats and "state" not in ports:
         fault = "hung after" if len(logs["o"]) < output_beats else "gave at least"
         raise CheckFailed(
             f"the RTL {fault} {len(logs['o'])} output beats, where {output_beats} were due"
         )
     beats = {name: ports[name].unpack(log[:, 1:]) for name, log in logs.items() if name != "i"}
-    taken, given = (logs[name][:, 0].astype(int) for name in ("i", "o"))
-    return Trace(taken, given, beats["o"], beats.get("tap", {}), tuple(dropped.tolist()))
+    taken, given, tapped, changed = (
+        logs[name][:, 0].astype(int) if name in logs else np.zeros(0, int)
+        for name in ("i", "o", "tap", "state")
+    )
+    tap, state = beats.get("tap", {}), beats.get("state", {})
+    return Trace(taken, given, beats["o"], tap, tuple(dropped.tolist()), tapped, state, changed)
 
 
 def _run_watching(runner: JobRunner, job: Job, progress: Progress) -> None:

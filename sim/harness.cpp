@@ -1,7 +1,8 @@
 // Drives a block under Verilator with no Python in the clock loop. The files are those of job.py.
-// ports.h, written for each block, lists the pins of each stream as I_PINS, O_PINS and TAP_PINS.
+// ports.h, written for each block, lists the pins of each stream as I_PINS, O_PINS and TAP_PINS,
+// and its other outputs as STATE_PINS. A block with those runs until `is_idle`, whatever it gives.
 //
-//     harness OUTPUT_BEATS PATIENCE LINGER STALL PACE SEED SLOTS
+//     harness OUTPUT_BEATS PATIENCE LINGER STALL PACE SEED SLOTS HOLD_FIRST HOLD_STOP
 #include <algorithm>
 #include <cstdint>
 #include <cstdio>
@@ -49,11 +50,13 @@ int main(int, char** argv) {
     long output_beats = std::stol(argv[1]);
     const long patience = std::stol(argv[2]), linger = std::stol(argv[3]);
     const size_t slots = std::stoul(argv[7]);
+    const long hold_first = std::stol(argv[8]), hold_stop = std::stol(argv[9]);
     const double pace = std::stod(argv[5]);
     std::bernoulli_distribution stalls(std::stod(argv[4]));
     std::mt19937_64 random(std::stoull(argv[6]));
     FILE *beats = fopen("i.beats", "rb"), *i_log = fopen("i.log", "wb"), *o_log = fopen("o.log", "wb");
     [[maybe_unused]] FILE* tap_log = fopen("tap.log", "wb");
+    [[maybe_unused]] FILE* state_log = fopen("state.log", "wb");
     FILE *lengths = fopen("frames.lengths", "rb"), *dropped_log = fopen("dropped.log", "wb");
     setvbuf(o_log, nullptr, _IONBF, 0);  // its length is the progress report
 
@@ -62,12 +65,19 @@ int main(int, char** argv) {
     auto clock = [&top] { top.clk = 1, top.eval(); };
     top.rst = 1, settle(), clock(), top.rst = 0;
 
-    long sent = 0, received = 0, last_handshake = 0;
+    long sent = 0, received = 0, last_handshake = 0, last_due = 0;
     long next_frame = 0, admitted_beats = 0;  // where it starts in the input; and in the output
     std::deque<long> ends;                    // in the output, of the frames that hold a slot
-    Row refused;
+    Row refused, state;
     for (long cycle = 0; received <= output_beats; cycle++) {
-        if (cycle - last_handshake >= (received < output_beats ? patience : linger)) break;
+#ifdef STATE_PINS
+        output_beats = received + (!feof(beats) || !top.is_idle || top.o_valid);
+#endif
+        if (received < output_beats) last_due = cycle;
+        const bool is_held = hold_first <= cycle && cycle < hold_stop;
+        if (is_held && top.o_valid) last_handshake = cycle;
+        const long quiet = cycle - (received < output_beats ? last_handshake : std::max(last_handshake, last_due));
+        if (quiet >= (received < output_beats ? patience : linger)) break;
         uint32_t frame, inputs, outputs;
         while (sent == next_frame && cycle >= sent * pace && read_row(lengths, frame, inputs, outputs)) {
             while (!ends.empty() && ends.front() <= received) ends.pop_front();
@@ -81,7 +91,7 @@ int main(int, char** argv) {
             output_beats -= outputs;
         }
         if (!top.i_valid && cycle >= sent * pace && !stalls(random)) top.i_valid = read_row(beats, I_PINS);
-        top.o_ready = !stalls(random);
+        top.o_ready = !stalls(random) && !is_held;
         settle();
 
         const bool taken = top.i_valid && top.i_ready;
@@ -95,6 +105,10 @@ int main(int, char** argv) {
         if (top.o_valid && top.o_ready) note(o_log, cycle, output), received++, last_handshake = cycle;
 #ifdef TAP_PINS
         if (top.tap_valid) note(tap_log, cycle, row_of(TAP_PINS));
+#endif
+#ifdef STATE_PINS
+        if (const Row now = row_of(STATE_PINS); now != state) note(state_log, cycle, state = now);
+        output_beats = received;
 #endif
         clock();
         if (taken) top.i_valid = 0;

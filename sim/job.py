@@ -3,7 +3,8 @@
 `i.beats` holds the input rows. A driver writes `i.log` (the cycle of each accepted beat), and
 `o.log` and `tap.log` (each beat's cycle, then its row). If frames may be dropped, `frames.lengths`
 has each one's number and its input and output beats, and `dropped.log` gets the cycle and the
-number of each that is. All are little-endian 32-bit words.
+number of each that is. `state.log` gets the block's `Outline.state` whenever that changes. All
+are little-endian 32-bit words.
 """
 
 import json
@@ -27,12 +28,22 @@ LINGER = 300
 class Job:
     folder: str
     ports: dict[str, Port]
-    output_beats: int
+    output_beats: int  # but a block with the port `state` runs until its `is_idle`
     patience: int  # cycles without a handshake after which the block counts as hung
     stall: float = 0.0  # probability of an input gap, and of an output stall, in each cycle
     pace: float = 0.0  # beat n is not offered before cycle n·pace
     seed: int = 0
     slots: int = 0  # a frame is dropped if it is due while the block holds so many
+    hold: tuple[int, int] = (0, 0)  # the output is stalled from one cycle until before the other
+
+    @property
+    def streams(self) -> dict[str, Port]:
+        return {name: port for name, port in self.ports.items() if name != "state"}
+
+    @property
+    def state(self) -> list[str]:
+        """The names of the outputs that belong to no stream."""
+        return [field.name for field in self.ports["state"].fields] if "state" in self.ports else []
 
     def path(self, name: str) -> Path:
         return Path(self.folder, name)
@@ -76,25 +87,34 @@ class Traffic:
         self._cycle = self._sent = self._received = self._last_handshake = 0
         self._offering = self._ready = False
         self._refused: list[int] | None = None
+        self._state: list[int] | None = None
+        self._last_due = 0
 
     def cycles(self) -> Iterator[tuple[list[int] | None, bool, bool]]:
         """For each cycle: a new input beat if there is one, then input valid and output ready."""
         job = self._job
-        while self._cycle - self._last_handshake < (
-            job.patience if self._received < self._output_beats else LINGER
-        ):
+        while self._goes_on():
             self._admit()
             due = self._sent < len(self._rows) and self._cycle >= self._sent * job.pace
             beat = None
             if not self._offering and due and self._random.random() >= job.stall:
                 beat, self._offering = job.ports["i"].numbers(self._rows[self._sent]), True
-            self._ready = self._random.random() >= job.stall
+            is_held = job.hold[0] <= self._cycle < job.hold[1]
+            self._ready = self._random.random() >= job.stall and not is_held
+            if is_held and self._refused is not None:
+                self._last_handshake = self._cycle
             yield beat, self._offering, self._ready
             self._cycle += 1
             if self._received > self._output_beats:
                 break
         for log in self._logs.values():
             log.close()
+
+    def _goes_on(self) -> bool:
+        if self._received < self._output_beats:
+            self._last_due = self._cycle
+            return self._cycle - self._last_handshake < self._job.patience
+        return self._cycle - max(self._last_handshake, self._last_due) < LINGER
 
     def _admit(self) -> None:
         """Give the frame that is due a slot, or else skip its beats."""
@@ -113,7 +133,13 @@ class Traffic:
                 self._note("dropped", frame.to_bytes(4, "little"))
                 self._sent, self._output_beats = self._next_frame, self._output_beats - outputs
 
-    def sample(self, input_ready: Any, output: list[int] | None, tap: list[int] | None) -> None:
+    def sample(
+        self,
+        input_ready: Any,
+        output: list[int] | None,
+        tap: list[int] | None,
+        state: dict[str, int],
+    ) -> None:
         if self._offering and input_ready:
             self._note("i", b"")
             self._offering, self._sent, self._last_handshake = False, self._sent + 1, self._cycle
@@ -125,6 +151,12 @@ class Traffic:
             self._received, self._last_handshake = self._received + 1, self._cycle
         if tap is not None:
             self._note("tap", self._job.ports["tap"].row(tap))
+        if state:
+            is_busy = self._sent < len(self._rows) or not state["is_idle"] or output is not None
+            self._output_beats = self._received + is_busy
+            if self._state != (now := list(state.values())):
+                self._note("state", self._job.ports["state"].row(now))
+                self._state = now
 
     def _note(self, port: str, row: bytes) -> None:
         self._logs[port].write(self._cycle.to_bytes(4, "little") + row)

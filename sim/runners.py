@@ -54,7 +54,7 @@ class Runner:
     def _run_harness(self, job: Job) -> None:
         options = (job.output_beats, job.patience, LINGER, job.stall, job.pace, job.seed % 2**63)
         done = subprocess.run(
-            [self._built, *map(str, options), str(job.slots)],
+            [self._built, *map(str, (*options, job.slots, *job.hold))],
             cwd=job.folder,
             capture_output=True,
             text=True,
@@ -94,10 +94,10 @@ class Runner:
         from amaranth.sim import Simulator
 
         block = self._component
-        names = list(job.ports)[1:]
+        names = list(job.streams)[1:]
         pins = {
             n: [Value.cast(getattr(block, n).p[f.name]).as_unsigned() for f in p.fields]
-            for n, p in job.ports.items()
+            for n, p in job.streams.items()
         }
 
         async def drive(context: Any) -> None:
@@ -111,7 +111,8 @@ class Runner:
                     context.set(pin, number)
                 context.set(block.i.valid, valid)
                 context.set(block.o.ready, ready)
-                traffic.sample(context.get(block.i.ready), offered("o"), offered("tap"))
+                state = {name: context.get(getattr(block, name)) for name in job.state}
+                traffic.sample(context.get(block.i.ready), offered("o"), offered("tap"), state)
                 await context.tick()
 
         with _ELABORATING:

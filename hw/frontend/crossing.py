@@ -29,14 +29,15 @@ class ConverterTop(wiring.Component):
     sample_clk, sample_valid, sample : In, in the converter's clock domain
     lost : Out
         It rises once a sample has found no room in the FIFO between the clocks, until a reset.
-    o : Out, the block's own
+    o : Out, the block's own, as are its outputs that belong to no stream
     """
 
     def __init__(self, block: Any, module: str | None = None) -> None:
         self.block, self._module = block, module
         width = block.i.payload.shape().size
         pins = {"sample_clk": In(1), "sample_valid": In(1), "sample": In(width), "lost": Out(1)}
-        super().__init__(pins | {"o": Out(block.o.signature)})
+        self._state = {name: own for name, own in block.signature.members.items() if own.is_port}
+        super().__init__(pins | {"o": Out(block.o.signature)} | self._state)
 
     def elaborate(self, platform: object) -> Module:
         m, block, lost = Module(), self.block, Signal()
@@ -51,6 +52,7 @@ class ConverterTop(wiring.Component):
         m.d.sample += lost.eq(lost | (queue.w_en & ~queue.w_rdy))
         m.submodules.lost = FFSynchronizer(lost, self.lost)
         wiring.connect(m, block.o, wiring.flipped(self.o))
+        m.d.comb += [getattr(self, name).eq(getattr(block, name)) for name in self._state]
         m.d.comb += [
             block.i.valid.eq(queue.r_rdy),
             block.i.payload.eq(queue.r_data),

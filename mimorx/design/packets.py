@@ -21,6 +21,7 @@ from mimorx.tables import qam, wifi
 _MOST_VECTORS = 2048
 #: 30 dB, which two streams of 64-QAM at rate 5/6 need in a frequency-selective channel.
 _N0_FLOOR = 2.0**-10
+_USUAL_BYTES = 1000
 _KEPT = ("detector.", "hardware.", "formats.")
 _LDPC_KEYS = ("code.algorithm", "code.schedule", "code.offset", "code.scale", "schedule.inner")
 
@@ -52,6 +53,19 @@ def packet_core(design: Design, antennas: int | None = None) -> Design:
     keys |= {"code.kind": "ldpc", "flexible.vectors": _MOST_VECTORS, "schedule.deadline": True}
     keys |= {"hardware.vectors_per_matrix": 1}  # neighbouring vectors lie on different carriers
     return resolve(design.name, {"detector.n0_floor": _N0_FLOOR} | keys)
+
+
+@functools.lru_cache(maxsize=8)
+def packet_radio(design: Design, antennas: int | None = None) -> Design:
+    """What the radio's RTL is made from: the same for all that differ only in what they send."""
+    core = packet_core(design, antennas)
+    own = ("link.", "code.kind", *_KEPT, *_LDPC_KEYS)
+    keys = {name: value for name, value in core.given if name.startswith(own)}
+    keys |= {name: value for name, value in design.given if name.startswith("ofdm.")}
+    keys = {name: value for name, value in keys.items() if not name.startswith("ofdm.packet_")}
+    front = {name: design.formats[name] for name in design.formats if name not in core.formats}
+    keys |= {f"formats.{name}": [own.iwl, own.fwl] for name, own in front.items()}
+    return resolve(design.name, keys | {"ofdm.packet_bytes": _USUAL_BYTES})
 
 
 def radio_formats(design: Design, core: Design) -> Formats:

@@ -108,9 +108,13 @@ def test_an_exported_block_passes_lint_and_its_testbench(small, tmp_path, monkey
 
 
 @pytest.mark.parametrize(
-    ("name", "message"),
-    [("tiny", "no OFDM burst"), ("lte-10mhz", "ofdm.pilots"), ("wifi-ht20", "ofdm.packet_bytes")],
+    ("name", "block", "message"),
+    [
+        ("tiny", "radio", "no OFDM burst"),
+        ("lte-10mhz", "radio", "ofdm.pilots"),
+        ("wifi-ht20", "sync", "ofdm.packet_bytes.*use the block radio"),
+    ],
 )
-def test_a_burst_with_no_rtl_is_refused(name, message):
+def test_a_burst_with_no_rtl_is_refused(name, block, message):
     with pytest.raises(InputError, match=message):
-        hw.build_block(load_design(name), "radio")
+        hw.build_block(load_design(name), block)
