@@ -69,6 +69,7 @@ def exchange(
     progress: Progress | None = None,
     droppable: np.ndarray | None = None,
     hold: tuple[int, int] = (0, 0),
+    may_drop: bool = False,
 ) -> Trace:
     """`waves` is a folder. Raises `CheckFailed` if the block hangs or gives too many beats.
 
@@ -76,6 +77,7 @@ def exchange(
     a frame that is due while all of the receiver's slots are in use. `hold` stalls the output from
     one cycle until before the other. A block with an `Outline.state` may give any number of beats:
     it runs until it is idle or hangs, and `output_beats` serves only `progress`.
+    One that `may_drop` may give fewer, and the caller must tell that from a hang.
     """
     lengths = np.zeros((0, 2), int) if droppable is None else droppable
     ports = {name: Port(name, fields) for name, fields in runner.outline.streams.items()}
@@ -102,7 +104,8 @@ def exchange(
         logs = {name: job.log(name) for name in ports}
         dropped = job.log("dropped")[:, 1]
     output_beats -= lengths[dropped, 1].sum()
-    if len(logs["o"]) != output_beats and "state" not in ports:
+    is_short = may_drop and len(logs["o"]) < output_beats
+    if len(logs["o"]) != output_beats and "state" not in ports and not is_short:
         fault = "hung after" if len(logs["o"]) < output_beats else "gave at least"
         raise CheckFailed(
             f"the RTL {fault} {len(logs['o'])} output beats, where {output_beats} were due"

@@ -10,6 +10,8 @@ from mimorx.design import Design
 from mimorx.errors import CheckFailed, InputError
 from mimorx.fixedpoint.frontend.sync import Read
 from mimorx.frames.reception import Reception
+from mimorx.ofdm.conditioning import SETTLING_BLOCKS
+from mimorx.ofdm.front_end import dc_block
 from mimorx.sim import simulators
 from mimorx.sim.benches.bench import Bench
 from mimorx.sim.benches.ofdm import FrontBench
@@ -83,14 +85,23 @@ def _checked(runner: Runner, bench: Bench) -> Reception:
 
 
 def receive_burst(
-    design: Design, read: Read, start: int, simulator: str | None = None
+    design: Design,
+    read: Read,
+    start: int,
+    simulator: str | None = None,
+    conditioned: Read | None = None,
 ) -> Reception:
-    """The frames that the `radio` block makes of a recording's codes round one burst."""
+    """The frames that the `radio` block makes of a recording's codes round one burst.
+
+    The block is first settled on the DC by which `conditioned` differs from `read` there.
+    """
     ofdm, step = design.air, design.air.oversampling
     lead = int(design.burst.windows[0]) - ofdm.advance - min(ofdm.prefixes)
-    bench = FrontBench(
-        design, "radio", read(start + lead * step, start + design.burst.length * step)
-    )
+    first = start + lead * step
+    codes, inside = read(first, start + design.burst.length * step), max(first, 0)
+    dc = read(inside, inside + 1) - (conditioned or read)(inside, inside + 1)
+    settling = dc.repeat(SETTLING_BLOCKS * dc_block(ofdm) + inside - first, axis=0)
+    bench = FrontBench(design, "radio", np.concatenate([settling, codes[inside - first :]]))
     runner = _runner(design, "radio", simulators.choose(simulator))
     return _checked(runner, bench)
 

@@ -12,6 +12,7 @@ from mimorx.errors import InputError
 from mimorx.frames.control import has_control_word
 from mimorx.hw.blocks import FRONT_BLOCKS, built_from, decodes
 from mimorx.sim import simulators
+from mimorx.sim.benches.ofdm import FrontBench
 from mimorx.sim.benches.receiver import ReceiverBench
 from mimorx.sim.exchange import Progress, exchange
 from mimorx.sim.runners import Runner
@@ -35,6 +36,7 @@ class Simulation:
     worst_latency_cycles: int
     late_cycles: int  # the longest that a paced beat had to wait, or would have had to
     dropped_frames: int = 0  # of a paced receiver; they count as `frame_errors` too
+    dropped_bursts: int = 0  # of a paced front end; their frames are `dropped_frames`
 
 
 def simulate(
@@ -57,7 +59,7 @@ def simulate(
     an input gap and of an output stall. With `pace`, a vector arrives every so many cycles, as
     from a radio, which drops a frame if the receiver has no slot for it. With `mixed`, each frame
     has a random control word. The front end's blocks get `frames` bursts, and a sample in place of
-    a vector.
+    a vector; one that is paced too fast drops whole bursts.
     `waves` is a folder for a waveform file. `simulator` defaults to the fastest.
     """
     levels = np.atleast_1d(np.asarray(ebn0_db, float))
@@ -81,7 +83,9 @@ def simulate(
     chosen = simulators.choose(simulator, waves=waves is not None)
     runner = Runner(built_from(design, block), block, chosen, waves is not None)
     bench, sent = noisy_frames(design, block, np.resize(levels, frames).tolist(), seed, mixed)
-    frames, pace = bench.frames, pace or bench.pace / (1 - stall)
+    safe_pace = bench.pace / (1 - stall)
+    frames, pace = bench.frames, pace or safe_pace
+    may_drop = isinstance(bench, FrontBench) and pace < safe_pace
     beats = bench.input_lengths.sum(), bench.output_lengths.sum()
     lengths = np.column_stack([bench.input_lengths, bench.output_lengths])
     trace = exchange(
@@ -94,6 +98,7 @@ def simulate(
         waves=waves,
         progress=progress,
         droppable=lengths if pace and block == "receiver" else None,
+        may_drop=may_drop,
     )
     due = np.ceil(pace * np.arange(beats[0]))
     is_kept = ~np.isin(np.arange(frames), trace.dropped)
@@ -102,11 +107,18 @@ def simulate(
         assert isinstance(bench, ReceiverBench)
         bench, sent = bench.of_frames(is_kept), list(itertools.compress(sent, is_kept))
         due = due[is_kept.repeat(lengths[:, 0])]
+    starts = trace.input_cycles[np.cumsum(bench.input_lengths) - bench.input_lengths]
+    dropped_bursts = 0
+    if may_drop and len(trace.output_cycles) < beats[1]:
+        assert isinstance(bench, FrontBench)
+        is_kept, bursts = bench.kept_frames(trace), len(bench.starts)
+        bench, sent = bench.of_frames(is_kept), list(itertools.compress(sent, is_kept))
+        starts, dropped_bursts = starts[is_kept], bursts - len(bench.starts)
+    dropped_frames = frames - int(is_kept.sum())
 
     mismatches = sorted(bench.mismatches(trace), key=lambda mismatch: mismatch[0])
     final_beats = np.cumsum(bench.output_lengths) - 1
     ends = trace.output_cycles[final_beats]
-    starts = trace.input_cycles[np.cumsum(bench.input_lengths) - bench.input_lengths]
     is_framed = bench.decodes or block in FRONT_BLOCKS
     latencies = ends - starts if is_framed else trace.output_cycles - trace.input_cycles
     next_free = ends[np.searchsorted(ends, turned_away)] + 1
@@ -118,7 +130,7 @@ def simulate(
         frames=frames,
         mismatches=len({frame for frame, _ in mismatches}),
         first_mismatch="frame {}, {}".format(*mismatches[0]) if mismatches else None,
-        frame_errors=wrong + len(trace.dropped),
+        frame_errors=wrong + dropped_frames * bench.decodes,
         cut_frames=int(trace.output["cut"][final_beats].sum()) if "cut" in trace.output else 0,
         cycles_per_frame=float(
             (ends[-1] - ends[0]) / (len(ends) - 1) if len(ends) > 1 else ends[0] - starts[0]
@@ -126,5 +138,6 @@ def simulate(
         latency_cycles=int(latencies[0]),
         worst_latency_cycles=int(latencies.max()),
         late_cycles=int(waits.max()) if pace else 0,
-        dropped_frames=len(trace.dropped),
+        dropped_frames=dropped_frames,
+        dropped_bursts=dropped_bursts,
     )

@@ -15,6 +15,8 @@ from mimorx.hw.blocks import FRONT_BLOCKS, design_of
 from mimorx.kinds.codes.convolutional import Convolutional
 from mimorx.kinds.codes.ldpc import Ldpc
 from mimorx.kinds.codes.turbo import CRCS, MAX_CODED_BITS, MAX_FILLER, Turbo
+from mimorx.ofdm.conditioning import GEARS, SETTLING_BLOCKS
+from mimorx.ofdm.front_end import dc_block
 from mimorx.sim.benches import fixed_bench
 from mimorx.sim.benches.bench import Bench
 from mimorx.sim.benches.ofdm import FrontBench
@@ -46,7 +48,10 @@ def noisy_frames(
 
 
 def noisy_bursts(design: Design, block: str, levels: Sequence[float], seed: int) -> Stimulus:
-    """A burst at each Eb/N0 of `levels`, with no gap between them, as the converter's codes."""
+    """A burst at each Eb/N0 of `levels`, with no gap between them, as the converter's codes.
+
+    Silence comes first, in which the block learns the DC.
+    """
     converted = design.replace({"channel.adc_bits": design.formats.sample.width})
     pieces, sent = [], []
     for index, level in enumerate(levels):
@@ -54,11 +59,14 @@ def noisy_bursts(design: Design, block: str, levels: Sequence[float], seed: int)
         samples, blocks = make_burst(design, random)
         pieces.append(over_the_air(converted, samples, level, random).T)
         sent.append(relabelled(design, blocks))
-    samples = np.concatenate(pieces)
+    quiet = np.zeros((len(samples), (len(GEARS) + SETTLING_BLOCKS) * dc_block(design.air)))
+    silence = over_the_air(converted, quiet, levels[0], random).T
+    samples = np.concatenate([silence, *pieces])
     bench = FrontBench(design, block, np.stack([samples.real, samples.imag], axis=-1).astype(int))
     if not bench.starts:
         raise InputError("the model finds no burst at these levels: raise Eb/N0, or send more")
-    found = (min(round(start / len(pieces[0])), len(sent) - 1) for start in bench.starts)
+    places = (np.array(bench.starts) - len(silence)) / len(pieces[0])
+    found = np.rint(places).astype(int).clip(0, len(sent) - 1)
     return Stimulus(bench, [frame for index in found for frame in sent[index]])
 
 

@@ -4,7 +4,15 @@ import numpy as np
 
 from mimorx.formats import Format
 from mimorx.lanes import inline, kernel
-from mimorx.ofdm.conditioning import BLOCK, GEARS, SLOW_GEAR, Filtered, Read, check_block
+from mimorx.ofdm.conditioning import (
+    BLOCK,
+    GEARS,
+    SETTLING_BLOCKS,
+    SLOW_GEAR,
+    Filtered,
+    Read,
+    check_block,
+)
 
 _LAST, _SUM, _MEAN, _SUBTRACTED = range(4)  # what is kept of each axis of each antenna
 _PLACE, _LEVEL, _LEARNT_LEVEL, _LEARNT_BLOCKS = range(4)  # and of all together
@@ -38,9 +46,20 @@ def without_dc(
     sample: Format,
     block: int = BLOCK,
     history: int = 1 << 18,
+    dc: np.ndarray | None = None,
 ) -> Read:
-    """A recording of this length behind a `DcRemover`; see `Filtered`."""
-    return Filtered(read, length, lambda: DcRemover(antennas, sample, block), 0, history)
+    """A recording of this length behind a `DcRemover`; see `Filtered`.
+
+    With the codes `dc` (antennas, 2), the remover has settled on them before the first sample.
+    """
+
+    def new_remover() -> DcRemover:
+        remover = DcRemover(antennas, sample, block)
+        if dc is not None:
+            remover(np.tile(dc, (SETTLING_BLOCKS * block, 1, 1)))
+        return remover
+
+    return Filtered(read, length, new_remover, 0, history)
 
 
 @kernel

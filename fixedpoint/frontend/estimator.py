@@ -24,6 +24,14 @@ class Vectors(NamedTuple):
     n0: np.ndarray
 
 
+class Training(NamedTuple):
+    """H (carriers, rx, streams, 2) as the training gave it."""
+
+    raw: np.ndarray  # by least squares, in codes of `spectrum`
+    smooth: np.ndarray  # the same, smoothed
+    h: np.ndarray  # that, scaled to codes of `h`
+
+
 class _Constants(NamedTuple):
     f: Words
     weights: np.ndarray  # (training symbols, carriers, streams, 2): of least squares
@@ -50,29 +58,32 @@ class Estimator:
             plan.noise_factor,
         )
 
-    def estimate(self, spectra: np.ndarray) -> tuple[Vectors, np.ndarray]:
-        """From the FFT's codes (symbols, rx, fft, 2). Also returns H as the training gave it."""
+    def estimate(self, spectra: np.ndarray) -> tuple[Vectors, Training]:
+        """From the FFT's codes (symbols, rx, fft, 2)."""
         design = self.design
         y = np.ascontiguousarray(spectra[:, :, self._bins].swapaxes(1, 2), np.int64)
-        raw, trained = np.zeros((2, *y.shape[1:3], design.link.streams, 2), np.int64)
-        n0 = _estimate(y, self._constants, raw, trained)
-        h = track(design, self.plan, trained, y)
+        trained = Training(*np.zeros((3, *y.shape[1:3], design.link.streams, 2), np.int64))
+        n0 = _estimate(y, self._constants, *trained)
+        h = track(design, self.plan, trained.h, y)
         places = tuple(place[: design.frame_places.size] for place in design.burst.data)
         return Vectors(h[places], y[places], np.full(design.frame_places.size, n0)), trained
 
 
 @kernel
-def _estimate(y: np.ndarray, c: _Constants, raw: np.ndarray, h: np.ndarray) -> int:
-    """Fill in `h`, turn `y` from codes of `spectrum` into those of `y`, and return N0's code."""
+def _estimate(
+    y: np.ndarray, c: _Constants, raw: np.ndarray, smooth: np.ndarray, h: np.ndarray
+) -> int:
+    """Fill in a `Training`, turn `y` from codes of `spectrum` into those of `y`, and return N0."""
     f = c.f
     _least_squares(y, c, raw)
-    _smooth(raw, c, h)
-    raw_codes, h_codes, y_codes = raw.reshape(-1), h.reshape(-1), y.reshape(-1)
+    _smooth(raw, c, smooth)
+    raw_codes, smooth_codes = raw.reshape(-1), smooth.reshape(-1)
+    h_codes, y_codes = h.reshape(-1), y.reshape(-1)
     # The gain starts at one half. Doubling needs no rounding, and the receiver has room for it.
-    fwl = f.spectrum.fwl + 1 - _doublings(h_codes, c.least_power)
-    energy = _distance(raw_codes, h_codes, 2 * fwl + c.noise_shift, f.n0)
+    fwl = f.spectrum.fwl + 1 - _doublings(smooth_codes, c.least_power)
+    energy = _distance(raw_codes, smooth_codes, 2 * fwl + c.noise_shift, f.n0)
     for i in range(len(h_codes)):
-        h_codes[i] = narrowed(h_codes[i], fwl, f.h)
+        h_codes[i] = narrowed(smooth_codes[i], fwl, f.h)
     for i in range(len(y_codes)):
         y_codes[i] = narrowed(y_codes[i], fwl, f.y)
     return narrowed(energy * c.noise_factor, f.n0.fwl + NOISE_FWL, f.n0)

@@ -1,15 +1,17 @@
-"""Synchroniser, FFT and estimator, joined."""
+"""DC remover, synchroniser, FFT and estimator, joined."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from mimorx.design import Design
+from mimorx.fixedpoint.frontend.conditioning import without_dc
 from mimorx.fixedpoint.frontend.correlator import Read
-from mimorx.fixedpoint.frontend.estimator import Estimator
+from mimorx.fixedpoint.frontend.estimator import Estimator, Training
 from mimorx.fixedpoint.frontend.fft import fft
 from mimorx.fixedpoint.frontend.sync import Synchroniser
 from mimorx.fixedpoint.loop import Inputs
+from mimorx.ofdm.front_end import dc_block, dc_history
 
 
 class Stages(NamedTuple):
@@ -19,7 +21,7 @@ class Stages(NamedTuple):
     spectra: np.ndarray  # the same, in bit-reversed order
     inputs: Inputs  # of the burst's frames
     angle: int  # the carrier offset, as a code of `formats.angle`
-    trained: np.ndarray  # (carriers, rx, streams, 2): H as the training gave it
+    trained: Training
 
 
 class FrontEnd:
@@ -28,6 +30,15 @@ class FrontEnd:
     def __init__(self, design: Design) -> None:
         self.design, self.synchroniser = design, Synchroniser(design)
         self.estimator = Estimator(design, self.synchroniser.plan)
+
+    def conditioned(self, read: Read, length: int, dc: np.ndarray | None = None) -> Read:
+        """What the other methods take: a converter's codes without their DC.
+
+        The remover starts as after a reset, or settled on the codes `dc` (rx, 2).
+        """
+        design = self.design
+        block, history = dc_block(design.air), dc_history(design)
+        return without_dc(read, length, design.link.rx, design.formats.sample, block, history, dc)
 
     def burst(self, read: Read, start: int) -> Stages:
         """Receive the burst at a start that `synchroniser.starts` gave."""

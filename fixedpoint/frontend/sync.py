@@ -6,20 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from mimorx.design import Design
-from mimorx.fixedpoint.frontend.arithmetic import Words, conjugate, pair, store, times
+from mimorx.fixedpoint.frontend.arithmetic import Pair, Words, conjugate, pair, store, times
 from mimorx.fixedpoint.frontend.cordic import angle_of
 from mimorx.fixedpoint.frontend.correlator import Correlator, Read
 from mimorx.fixedpoint.narrow import words
-from mimorx.lanes import kernel
+from mimorx.lanes import inline, kernel
 from mimorx.ofdm.front_end import PHASE_BITS, Plan, arctangents, rotation_table
 
 
 class _Constants(NamedTuple):
     f: Words
     windows: np.ndarray  # (symbols): the first sample after each prefix
-    training: int
     advance: int
     prefix_samples: int
+    advanced_samples: int
+    first_prefix: int
+    cfo_origin: int
     cfo_symbols: int
     headroom: int
     phase_shift: int  # from an angle times a count of samples to an address of `rotations`
@@ -37,9 +39,11 @@ class Synchroniser:
         self._constants = _Constants(
             words(Words, f),
             burst.windows,
-            burst.training,
             design.air.advance,
             self.plan.prefix_samples,
+            self.plan.advanced_samples,
+            self.plan.first_prefix,
+            self.plan.cfo_origin,
             self.plan.cfo_symbols,
             self.plan.headroom,
             f.angle.width + (burst.fft.bit_length() - 1) - PHASE_BITS,
@@ -54,7 +58,7 @@ class Synchroniser:
     def windows(self, read: Read, start: int) -> tuple[np.ndarray, int]:
         """Codes (symbols, rx, fft, 2) for the FFT, and the last angle of the carrier offset.
 
-        Each symbol is corrected by the offset that the data symbols up to it show, and the first
+        Each symbol is corrected by the offset that the symbols up to it show, and the first
         `plan.cfo_symbols` by the offset that they show together. A window starts `ofdm.advance`
         samples early, and a cyclic shift moves those samples to its end.
         """
@@ -71,15 +75,28 @@ class Synchroniser:
 
 @kernel
 def _measure_offset(samples: np.ndarray, points: int, c: _Constants, angles: np.ndarray) -> None:
-    """For each data symbol, the angle of Σ x*[n]·x[n + points] over the prefixes up to its own."""
-    real = imag = 0
-    for symbol in range(c.training, len(c.windows)):
-        for n in range(c.windows[symbol] - c.prefix_samples, c.windows[symbol]):
-            for antenna in range(samples.shape[1]):
-                prefix, original = pair(samples[n, antenna]), pair(samples[n + points, antenna])
-                product = times(conjugate(prefix), original)
-                real, imag = real + product[0], imag + product[1]
-        angles[symbol] = angle_of(real, imag, c.arctangents, c.f.angle.fwl)
+    """For each symbol, the angle of Σ x*[n]·x[n + points] over the prefixes up to its own.
+
+    The part of a prefix that lies in its window is repeated after it, and so counts a symbol later.
+    """
+    total = 0, 0
+    for symbol in range(c.first_prefix, len(c.windows)):
+        window = c.windows[symbol]
+        total = _add_products(samples, window - c.prefix_samples, window, points, total)
+        angles[symbol] = angle_of(total[0], total[1], c.arctangents, c.f.angle.fwl)
+        if symbol + 1 < len(c.windows):
+            total = _add_products(samples, window, window + c.advanced_samples, points, total)
+
+
+@inline
+def _add_products(samples: np.ndarray, first: int, stop: int, points: int, total: Pair) -> Pair:
+    real, imag = total
+    for n in range(first, stop):
+        for antenna in range(samples.shape[1]):
+            prefix, original = pair(samples[n, antenna]), pair(samples[n + points, antenna])
+            product = times(conjugate(prefix), original)
+            real, imag = real + product[0], imag + product[1]
+    return real, imag
 
 
 @kernel
@@ -93,7 +110,9 @@ def _correct_offset(
         angle = angles[max(symbol, c.cfo_symbols - 1)]
         for k in range(points):
             n = c.windows[symbol] + ((k + c.advance) & (points - 1))
-            phase = ((angle * (n - c.windows[0])) >> c.phase_shift) & (len(c.rotations) - 1)
+            phase = ((angle * (n - c.windows[0] - c.cfo_origin)) >> c.phase_shift) & (
+                len(c.rotations) - 1
+            )
             for antenna in range(antennas):
                 rotated = times(pair(samples[n, antenna]), pair(c.rotations[phase]))
                 store(windows[symbol, antenna, k], rotated, fwl, c.f.spectrum)

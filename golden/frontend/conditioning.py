@@ -3,7 +3,15 @@
 import numpy as np
 
 from mimorx.lanes import inline, kernel
-from mimorx.ofdm.conditioning import BLOCK, GEARS, SLOW_GEAR, Filtered, Read, check_block
+from mimorx.ofdm.conditioning import (
+    BLOCK,
+    GEARS,
+    SETTLING_BLOCKS,
+    SLOW_GEAR,
+    Filtered,
+    Read,
+    check_block,
+)
 
 _LAST, _SUM, _MEAN, _SUBTRACTED = range(4)  # what is kept of each antenna
 _PLACE, _LEVEL, _LEARNT_LEVEL, _LEARNT_BLOCKS = range(4)  # and of all together
@@ -26,10 +34,25 @@ class DcRemover:
 
 
 def without_dc(
-    read: Read, length: int, antennas: int, block: int = BLOCK, history: int = 1 << 18
+    read: Read,
+    length: int,
+    antennas: int,
+    block: int = BLOCK,
+    history: int = 1 << 18,
+    dc: np.ndarray | None = None,
 ) -> Read:
-    """A recording of this length behind a `DcRemover`; see `Filtered`."""
-    return Filtered(read, length, lambda: DcRemover(antennas, block), 1, history)
+    """A recording of this length behind a `DcRemover`; see `Filtered`.
+
+    With `dc` (antennas), the remover has settled on it before the first sample.
+    """
+
+    def new_remover() -> DcRemover:
+        remover = DcRemover(antennas, block)
+        if dc is not None:
+            remover(np.tile(dc[:, None], SETTLING_BLOCKS * block))
+        return remover
+
+    return Filtered(read, length, new_remover, 1, history)
 
 
 @kernel

@@ -3,7 +3,7 @@
 
 from typing import Any
 
-from amaranth import Cat, Const, Module, Mux, Signal, Value, unsigned
+from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
 from amaranth.lib import stream, wiring
 from amaranth.lib.data import ArrayLayout, StructLayout
 from amaranth.lib.wiring import In, Out
@@ -20,7 +20,7 @@ from mimorx.ofdm.front_end import PHASE_BITS, Plan, rotation_table
 _SET_UP = TABLE_CYCLES + 1
 # A point is at time 0 while the counters name it. These are the times at which it has:
 _INDEX = 1  # its place in the stored window
-_AGE = _INDEX + 1  # its distance from the start of the burst's first window
+_AGE = _INDEX + 1  # its distance from the middle of the burst's training
 _PHASE = _AGE + 2  # that times the angle
 _ROTATION = _PHASE + TABLE_CYCLES  # its sample, and the phasor that corrects it
 _OUTPUT = _ROTATION + PRODUCT_CYCLES + 1
@@ -32,7 +32,7 @@ class Derotator(wiring.Component):
 
         o(k) = 2^−`plan.headroom`·x(n)·e^(−jπ·angle·(t + n)/N)    n = (k + `ofdm.advance`) mod N
 
-    N is the FFT's length, and t the window's start after that of the burst's first. A window starts
+    N is the FFT's length, and t the window's start after the training's middle. A window starts
     `ofdm.advance` samples early, and the cyclic shift undoes that. A symbol is corrected by the
     angle in its own header, but the first `plan.cfo_symbols` wait for that of the last of them.
 
@@ -99,8 +99,8 @@ class Derotator(wiring.Component):
     def _rotation(self, m: Module, angle: Value, symbol: Value, index: Value) -> Any:
         """The phasor at `_ROTATION`. `angle` and `symbol` are at time 0, `index` at `_INDEX`."""
         burst, f = self._design.burst, self._design.formats
-        starts = (burst.windows - burst.windows[0])[:, None]
-        layout = ArrayLayout(unsigned(burst.length.bit_length()), 1)
+        starts = (burst.windows - burst.windows[0] - self._plan.cfo_origin)[:, None]
+        layout = ArrayLayout(signed(burst.length.bit_length() + 1), 1)
         [start] = table(m, "window_starts", layout, starts, symbol)
         age = register(m, index + start, "age")
         phase = delay(m, delay(m, angle, _AGE, "angle") * age, _PHASE - _AGE, "phase")

@@ -93,15 +93,30 @@ class WindowStore(wiring.Component):
         windows.write(address, word, delay_flag(m, in_window, 1, "writes"))
         m.d.comb += reader.sample.eq(windows.read(Cat(reader.index, reader.slot)))
 
-        # A prefix is stored backward from its window's start, so each of its samples has as its
-        # address the distance of its original from the window's end.
-        length, to_end = self._plan.prefix_samples, ~index
-        prefixes = Ram(m, "prefixes", self._sample.size, length)
-        prefixes.write(to_window - 1, sample, takes & (to_window != 0) & (to_window <= length))
-        has_prefix = in_window & (to_end < length) & (symbol >= burst.training)
+        # The part of a prefix before its window is stored backward, so each of its samples has as
+        # its address the distance of its original from the window's end. The part in the window
+        # has the memory's upper half, and its originals are the first samples after the window.
+        plan, to_end, in_gap = self._plan, ~index, takes & (to_window != 0)
+        length, advanced = plan.prefix_samples, plan.advanced_samples
+        bits, after = (max(length, advanced) - 1).bit_length(), Signal(range(advanced + 1))
+        follows = in_gap & (after != advanced)
+        m.d.sync += after.eq(Mux(in_window, 0, after + follows))
+
+        def place(is_advanced: Value, own: Value, before: Value) -> Value:
+            return Cat(Mux(is_advanced, own, before)[:bits], is_advanced)
+
+        prefixes = Ram(m, "prefixes", self._sample.size, 2 << bits)
+        writes = in_gap & (to_window <= length)
+        if advanced:
+            writes |= in_window & (index < advanced)
+        prefixes.write(place(to_window == 0, index, to_window - 1), sample, writes)
+        prefix = prefixes.read(place(to_window != 0, after, to_end))
+        has_prefix = (in_window & (to_end < length) & (symbol >= plan.first_prefix)) | (
+            follows & (symbol > plan.first_prefix)
+        )
         offset = m.submodules.offset = self._offset_estimator()
         m.d.comb += [
-            offset.prefix.eq(register(m, prefixes.read(to_end), "prefix")),
+            offset.prefix.eq(register(m, prefix, "prefix")),
             offset.original.eq(register(m, word, "original")),
             offset.accumulate.eq(delay_flag(m, has_prefix, 2, "accumulate")),
             offset.clear.eq(delay_flag(m, in_window & (symbol == 0), 2, "clear")),
@@ -118,7 +133,8 @@ class WindowStore(wiring.Component):
         return valid & (phase == 0)
 
     def _offset_estimator(self) -> OffsetEstimator:
-        f, pairs = self._design.formats, self._plan.prefix_samples * self._design.air.symbols
+        f, plan, symbols = self._design.formats, self._plan, len(self._design.burst.windows)
+        pairs = (plan.prefix_samples + plan.advanced_samples) * (symbols - plan.first_prefix)
         return OffsetEstimator(self._sample, pairs, f.angle, arctangents(f))
 
     def _keep_headers(self, m: Module, angles: Any, error: Value) -> None:

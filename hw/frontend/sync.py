@@ -7,18 +7,18 @@ from amaranth.lib.data import StructLayout
 from amaranth.lib.wiring import In, Out
 
 from mimorx.design import Design
+from mimorx.hw.frontend.conditioning import DcRemover
 from mimorx.hw.frontend.correlator import Correlator
 from mimorx.hw.frontend.derotator import Derotator
 from mimorx.hw.frontend.store import WindowStore
 from mimorx.hw.interfaces import layouts
-from mimorx.hw.parts.registers import delay_flag, register
-from mimorx.ofdm.front_end import Plan
+from mimorx.ofdm.front_end import Plan, dc_block
 
 _SPARE_SYMBOLS = 2  # of one burst, that may still wait when the next begins
 
 
 class Synchroniser(wiring.Component):
-    """From a converter's samples to FFT windows: `Correlator`, `WindowStore` and `Derotator`.
+    """From samples to FFT windows: `DcRemover`, `Correlator`, `WindowStore` and `Derotator`.
 
     A burst that the store has no room for is dropped whole. None is, so long as each burst's
     symbols are read within the share `time_share` of the time from one burst to the next.
@@ -42,18 +42,20 @@ class Synchroniser(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, design, plan, sample = Module(), self.design, self.plan, self.i.p.sample
+        m.submodules.dc = dc = DcRemover(sample.shape(), dc_block(design.air))
         m.submodules.correlator = correlator = Correlator(
             sample.shape(), plan, design.air.oversampling
         )
         m.submodules.store = store = WindowStore(design, plan, self._slots)
         m.submodules.derotator = derotator = Derotator(design, plan, self._slots)
+        wiring.connect(m, dc.o, correlator.i)
         wiring.connect(m, correlator.o, store.i)
         wiring.connect(m, derotator.store, store.reader)
         wiring.connect(m, derotator.o, wiring.flipped(self.o))
         m.d.comb += [
             self.i.ready.eq(1),
-            correlator.i.valid.eq(delay_flag(m, self.i.valid, 1, "valid")),
-            correlator.i.payload.eq(register(m, sample, "sample")),
+            dc.i.valid.eq(self.i.valid),
+            dc.i.payload.eq(sample),
             derotator.allowed.eq(self.allowed),
             self.started.eq(derotator.started),
         ]

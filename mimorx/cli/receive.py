@@ -63,7 +63,11 @@ def command(
         typer.Option(metavar="N", min=1, help="Of a raw recording, in all; link.rx if left out."),
     ] = None,
     sample_rate: Annotated[
-        float | None, typer.Option(metavar="HZ", help="A recording's, to check against the design.")
+        float | None, typer.Option(metavar="HZ", help="A recording's, if its file does not say.")
+    ] = None,
+    centre_offset: Annotated[
+        float | None,
+        typer.Option(metavar="HZ", help="How far above a recording's centre the signal lies."),
     ] = None,
     array: data_options.ArrayOption = None,
     axes: data_options.AxesOption = None,
@@ -85,7 +89,10 @@ def command(
         )
         options = _FrameOptions(n0, keep_combined, flip_llr, keep_scale, vectors)
         is_recording = (
-            any(own is not None for own in (plot, datatype, antennas, sample_rate, array))
+            any(
+                own is not None
+                for own in (plot, datatype, antennas, sample_rate, centre_offset, array)
+            )
             or len(files) > 1
             or is_named_as_recording(first)
             or (design.ofdm and n0 is None and not holds_vectors(files[0], design.link, reading))
@@ -103,7 +110,7 @@ def command(
                 "H and y, not for a recording"
             )
         model = model or usual_model(design)
-        source = Source(files, antennas, datatype, sample_rate, reading)
+        source = Source(files, antennas, datatype, sample_rate, reading, centre_offset or 0.0)
         receive_recording(design, source, model, output, plot, as_json)
 
 

@@ -32,6 +32,7 @@ class Source(NamedTuple):
     datatype: str | None
     sample_rate: float | None
     reading: Reading
+    centre_offset_hz: float = 0.0
 
 
 def receive_recording(
@@ -72,7 +73,9 @@ def _bursts(design: Design, source: Source, model: str, output: Path | None) -> 
                 raise InputError(f"--antennas is {antennas}, but it has {recording.antennas}")
             if source.sample_rate is not None:
                 recording = dataclasses.replace(recording, sample_rate=source.sample_rate)
-            for burst in radio.receive(design, recording, model, reading.notice):
+            for burst in radio.receive(
+                design, recording, model, reading.notice, centre_offset_hz=source.centre_offset_hz
+            ):
                 is_found = True
                 yield number, burst
     if not is_found:

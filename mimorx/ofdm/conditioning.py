@@ -20,10 +20,11 @@ import numpy as np
 BLOCK = 16  # samples, unless a remover is told otherwise: a period of 802.11's short training
 GEARS = (0, 1, 2, 2, 3, 3, 3, 3)  # which come near the plain mean of eight blocks
 SLOW_GEAR = 9  # a time constant of 512 blocks
+SETTLING_BLOCKS = 2  # of a constant, after which a remover subtracts it, and is in the slow gear
 
 Read = Callable[[int, int], np.ndarray]
 Filter = Callable[[np.ndarray], np.ndarray]
-_CHUNK = 1 << 16
+_CHUNK = 1 << 14
 
 
 def check_block(block: int) -> None:

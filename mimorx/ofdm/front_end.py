@@ -95,7 +95,14 @@ class Plan(NamedTuple):
     peak_delay: int
     peak_window: int
     holdoff: int
-    prefix_samples: int  # of each cyclic prefix, at the FFT's rate, that measure the CFO
+    #: The CFO is measured on so many samples of each cyclic prefix before the FFT's window, and so
+    #: many in it. The prefix's ends are left out, since neighbouring symbols reach into them.
+    prefix_samples: int
+    advanced_samples: int
+    first_prefix: int  # the first symbol whose prefix is used
+    #: The middle of the training, from the first window's start. The CFO's correction is zero
+    #: there, so that an error in it turns the channel estimate least.
+    cfo_origin: int
     #: CFO correction of a burst starts once so many symbols are stored, the training included.
     cfo_symbols: int
     #: Halvings ahead of the FFT, which gathers all the power of a narrow burst in a few bins.
@@ -129,7 +136,11 @@ class Plan(NamedTuple):
             peak_delay=(trained - 1 + ofdm.advance) * step,
             peak_window=references.shape[1] * step,
             holdoff=max(0, (burst.length - first - references.shape[1]) * step - 1),
-            prefix_samples=(min(ofdm.prefixes) - ofdm.advance) // 2,
+            prefix_samples=(min(ofdm.prefixes) - ofdm.advance) * 7 // 8,
+            advanced_samples=max(0, min(ofdm.advance * 7 // 8, ofdm.advance - 2)),
+            # The gaps in a user's own training need not be prefixes.
+            first_prefix=1 if isinstance(ofdm.training, str) else burst.training,
+            cfo_origin=trained // 2,
             cfo_symbols=burst.training + min(design.estimation.offset_symbols, ofdm.symbols),
             headroom=((burst.fft // len(burst.carriers)).bit_length() - 1) // 2,
             weights=weights,
@@ -182,11 +193,39 @@ def _threshold(burst: Burst, references: np.ndarray, antennas: int) -> int:
     return round(max(factor * taps.max(), min(factor * in_band, clean / 2)))
 
 
+def dc_block(ofdm: Ofdm) -> int:
+    """Of a burst's DC remover. Its time constant is then 128 symbols, whatever their length."""
+    return ofdm.fft // 4 << (ofdm.oversampling - 1).bit_length()
+
+
+def dc_history(design: BurstDesign) -> int:
+    """How far a search for bursts may read back: over what it takes at once, and two bursts."""
+    return (1 << 16) + 2 * design.burst.length * design.air.oversampling
+
+
+def snr_db(design: BurstDesign, raw: np.ndarray, smooth: np.ndarray, residual: float) -> float:
+    """One stream's at one antenna, without the estimate's own error, as the float model has it.
+
+    The noise is what smoothing takes off the `raw` estimate's codes, unless the data show more:
+    `residual` is their mean square error over the channel's power.
+    """
+    least = 1 / 12  # which rounding to codes leaves
+    taken_off, power = (max(np.mean(own**2.0), least) for own in (raw - smooth, smooth))
+    return -10 * math.log10(
+        max(taken_off / power, residual / _noise_per_square(design)) / _smoothed_off(design)
+    )
+
+
+def _smoothed_off(design: BurstDesign) -> float:
+    """The mean square that smoothing takes off an estimate, over the noise on a carrier."""
+    weights, gain = design.estimation.triangle, design.burst.pilot_sets[0].noise_gain
+    return gain * (1 - 2 * weights.max() + (weights**2).sum())
+
+
 def _noise_per_square(design: BurstDesign) -> float:
     """N0, with the estimate's own error, over the mean square that smoothing takes off."""
     weights, gain = design.estimation.triangle, design.burst.pilot_sets[0].noise_gain
-    kept = (weights**2).sum()
-    return (1 + design.link.streams * gain * kept) / (gain * (1 - 2 * weights.max() + kept))
+    return (1 + design.link.streams * gain * (weights**2).sum()) / _smoothed_off(design)
 
 
 def codes_of(values: np.ndarray, format: Format) -> np.ndarray:

@@ -25,7 +25,7 @@ def packets(
     """The receiver is built for the recording's antennas, and for as many streams."""
     formats = packet_core(design, recording.antennas).formats
     for packet in _read(design, recording, size, model, notice):
-        place = f"the packet at sample {recording.origin + packet.start}"
+        place = f"the packet at sample {recording.place(packet.start)}"
         if packet.header.skip:
             notice(f"{place} is not decoded: it has {packet.header.obstacle}")
         elif packet.is_cut:

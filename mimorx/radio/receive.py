@@ -11,11 +11,13 @@ from mimorx.frames import levels
 from mimorx.io.recordings import Recording
 from mimorx.kinds.keys import choice, refuse
 from mimorx.ofdm.burst import require_one_codeword
-from mimorx.ofdm.front_end import lacking
+from mimorx.ofdm.front_end import dc_block, dc_history, lacking, snr_db
 from mimorx.radio.burst import Burst
+from mimorx.radio.offsets import large_offset_hz, resting_dc
 from mimorx.radio.packets import packets
 from mimorx.radio.scaling import at_unit_peak, in_codes
-from mimorx.radio.survey import Survey, survey
+from mimorx.radio.survey import Survey, size_of, survey
+from mimorx.radio.tuning import shifted, tuned, without_dc
 
 Notice = Callable[[str], None]
 
@@ -27,11 +29,17 @@ def usual_model(design: Design) -> str:
 
 
 def receive(
-    design: Design, recording: Any, model: str = "fixed", notice: Notice = lambda text: None
+    design: Design,
+    recording: Any,
+    model: str = "fixed",
+    notice: Notice = lambda text: None,
+    *,
+    centre_offset_hz: float = 0.0,
 ) -> Iterator[Burst]:
     """Each whole burst of a `Recording`, or of a complex array (antennas, samples).
 
     Memory does not grow with the recording. `notice` is told what is wrong with it, or was changed.
+    A `Recording` at another rate is resampled. The signal lies `centre_offset_hz` above its centre.
     """
     model = choice("float", "fixed", "rtl")("model", model)
     recording = recording if isinstance(recording, Recording) else Recording.of(recording)
@@ -41,13 +49,28 @@ def receive(
         refuse("estimator.delays", "known", "a recording's paths are not known")
     require_one_codeword(design)
     size = survey(design, recording, notice)
-    if design.air.packet_bytes:
-        bursts = packets(design, recording, size, model, notice)
-    elif model != "float":
-        bursts = _in_integers(design, recording, size, model, notice)
+    if (own := tuned(design, recording, centre_offset_hz, notice)) is not recording:
+        recording, size = own, size_of(own)
+    reader = packets if design.air.packet_bytes else _bursts
+    bursts = reader(design, recording, size, model, notice)
+    return (replace(burst, start=recording.place(burst.start)) for burst in bursts)
+
+
+def _bursts(
+    design: Design, recording: Recording, size: Survey, model: str, notice: Notice
+) -> Iterator[Burst]:
+    """A carrier offset beyond the front end's reach is first tuned out, as a mixer would."""
+    block, history = dc_block(design.air), dc_history(design)
+    if offset_hz := large_offset_hz(design, at_unit_peak(recording, size)):
+        notice(f"its carrier offset is large, so it was first tuned by {offset_hz:,.0f} Hz")
+        recording = shifted(recording, offset_hz / design.air.recording_rate, block, history)
+        size = size_of(recording)
+    if model == "float":
+        recording = without_dc(at_unit_peak(recording, size), block, history)
+        bursts = _in_float(design, recording, notice)
     else:
-        bursts = _in_float(design, at_unit_peak(recording, size), notice)
-    return (replace(burst, start=recording.origin + burst.start) for burst in bursts)
+        bursts = _in_integers(design, recording, size, model, notice)
+    return (replace(b, carrier_offset_hz=b.carrier_offset_hz + offset_hz) for b in bursts)
 
 
 def _whole(
@@ -60,7 +83,7 @@ def _whole(
         if end <= recording.length:
             yield start
         else:
-            place = f"the burst at sample {recording.origin + start}"
+            place = f"the burst at sample {recording.place(start)}"
             notice(f"it is cut short: {place} does not end in it, and is left out")
 
 
@@ -99,30 +122,34 @@ def _in_integers(
     from mimorx.golden.radios import burst as bursts
 
     f, front_end, receiver = design.formats, FrontEnd(design), fixedpoint.Receiver(design)
-    read = in_codes(recording, size, f.sample, notice)
+    codes = in_codes(recording, size, f.sample, notice)
+    counts = replace(recording, piece=lambda start, stop: (codes(start, stop) @ [1, 1j]).T)
+    dc = np.rint(resting_dc(counts, dc_block(design.air))[:, None].view(float)).astype(np.int64)
+    read = front_end.conditioned(codes, recording.length, dc)
     starts = front_end.synchroniser.starts(read, recording.length)
     for start in _whole(design, starts, recording, notice):
         stages = front_end.burst(read, start)
         if model == "rtl":
             from mimorx.sim.model import receive_burst
 
-            frames = receive_burst(design, read, start)
+            frames = receive_burst(design, codes, start, conditioned=read)
         else:
             frames = receiver.receive_codes(stages.inputs)
         h, y = stages.inputs.h @ [1, 1j] * f.h.lsb, stages.inputs.y @ [1, 1j] * f.y.lsb
         _tell_of_floor(design, stages.inputs.n0 * f.n0.lsb, frames.ok, notice)
         n0 = max(stages.inputs.n0.max(), 0.5) * f.n0.lsb
-        points = decision_directed.soft_decisions(design, h, y, n0).estimate.reshape(
-            -1, design.link.streams
-        )
+        soft = decision_directed.soft_decisions(design, h, y, n0)
+        points, power = soft.estimate.reshape(-1, design.link.streams), np.mean(abs(h) ** 2)
+        rounding = (f.y.lsb**2 + design.link.streams * f.h.lsb**2) / 6
+        residual = np.mean(abs(y - (h * soft.mean[..., None, :]).sum(axis=-1)) ** 2) - rounding
         turns = stages.angle * f.angle.lsb / 2
         yield Burst(
             start=start,
             bits=bursts.relabelled(design, frames.bits, back=True),
             frames_ok=frames.ok,
             carrier_offset_hz=turns * design.air.sample_rate / design.air.fft,
-            snr_db=float(10 * np.log10(np.mean(abs(h) ** 2) / n0 + 1e-30)),
+            snr_db=snr_db(design, *stages.trained[:2], residual / (power or 1)),
             evm_db=qam.evm_db(points, design.link.bits_per_symbol),
             points=points,
-            channel=stages.trained @ [1, 1j] * f.h.lsb,
+            channel=stages.trained.h @ [1, 1j] * f.h.lsb,
         )

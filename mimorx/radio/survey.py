@@ -1,6 +1,5 @@
 """A first pass over a recording: does it suit the design, and how large is it?"""
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -12,7 +11,6 @@ from mimorx.io.recordings import Recording
 from mimorx.io.recordings.recording import antennas_in_words
 
 _PIECE = 1 << 16
-_RATE_TOLERANCE = 1e-3
 _CLIPPED_SHARE, _CLIPPED_LEAST = 2e-4, 8
 
 
@@ -29,16 +27,15 @@ def survey(design: Design, recording: Recording, notice: Callable[[str], None]) 
             f"it has {antennas_in_words(recording.antennas)}, but link.rx = {link.rx}; set that "
             f"key, or name a file for each antenna{layout}"
         )
-    rate = recording.sample_rate
-    if rate is not None and not math.isclose(rate, ofdm.recording_rate, rel_tol=_RATE_TOLERANCE):
-        raise InputError(
-            f"its sample rate is {rate:,.0f} Hz, but the design's is {ofdm.recording_rate:,.0f} "
-            "Hz; set ofdm.sample_rate or ofdm.oversampling, or resample it"
-        )
     if not recording.length:
         raise InputError("it holds no samples")
     for text in recording.notices:
         notice(text)
+    return size_of(recording, notice)
+
+
+def size_of(recording: Recording, notice: Callable[[str], None] = lambda text: None) -> Survey:
+    """Refuses a sample that is not finite, and tells of clipping."""
     extremes, is_counts = {1: (0.0, 0), -1: (0.0, 0)}, True  # each side's peak, and how often
     for first in range(0, recording.length, _PIECE):
         samples = recording.read(first, min(first + _PIECE, recording.length))

@@ -1,11 +1,13 @@
 """The blocks of the OFDM front end, on a recording's codes. Their frames are bursts."""
 
+import copy
 from collections.abc import Iterator
 
 import numpy as np
 
 from mimorx import fixedpoint
 from mimorx.design import Design
+from mimorx.errors import CheckFailed
 from mimorx.fixedpoint.frontend import FrontEnd
 from mimorx.fixedpoint.loop import Inputs
 from mimorx.hw.blocks import outline_of
@@ -23,10 +25,10 @@ class FrontBench(Bench):
         plan = model.synchroniser.plan
         codes = np.pad(codes, [(0, plan.peak_delay + plan.peak_window + _MARGIN), (0, 0), (0, 0)])
 
-        def read(start: int, stop: int) -> np.ndarray:
-            places = np.arange(start, stop)
-            return codes.take(places, axis=0, mode="clip") * (places >= 0)[:, None, None]
+        def given(start: int, stop: int) -> np.ndarray:
+            return codes.take(np.arange(start, stop), axis=0, mode="clip")
 
+        read = model.conditioned(given, len(codes))
         self.starts = list(model.synchroniser.starts(read, len(codes)))
         stages = [model.burst(read, start) for start in self.starts]
         if not stages:
@@ -45,11 +47,50 @@ class FrontBench(Bench):
         number = np.arange(self.frames * beats)
         self.expected |= {"last": number % beats == beats - 1, "error": np.zeros_like(number)}
         self.output_lengths = np.full(self.frames, beats)
-        [given] = self.inputs.values()
-        self.input_lengths = np.diff(np.linspace(0, len(given), self.frames + 1).astype(int))
+        [taken] = self.inputs.values()
+        self.input_lengths = np.diff(np.linspace(0, len(taken), self.frames + 1).astype(int))
         if "sample" in self.inputs and len(stages) > 1:  # a converter does not wait
             period = np.diff(self.starts).min()
             self.pace = max(1.0, outline_of(design, block).cycles_per_burst / period)
+
+    def kept_frames(self, trace: Trace) -> np.ndarray:
+        """Whether each frame's burst came out. Bursts are told apart by their samples' spectra.
+
+        The block cannot have dropped one that came after all its work was done; it has hung.
+        """
+        bursts, beats = len(self.starts), self.output_lengths.sum() // len(self.starts)
+        count, rest = divmod(len(trace.output_cycles), beats)
+        name = "y" if self.decodes or "y" in self.expected else "spectrum"
+        wanted = (self._vectors.y if self.decodes else self.expected[name]).reshape(bursts, -1)
+        got = (trace.tap if self.decodes else trace.output)[name].ravel()
+        is_kept, burst = np.zeros(bursts, bool), 0
+        for number, own in enumerate(np.resize(got, (count, wanted.shape[1]))):
+            choices = range(burst, bursts - (count - 1 - number))
+            burst = next((n for n in choices if np.array_equal(wanted[n], own)), burst) + 1
+            is_kept[burst - 1] = True
+        has_hung = rest or not count
+        if not has_hung and not is_kept[-1]:
+            has_hung = trace.input_cycles[self.starts[-1]] > trace.output_cycles[-1]
+        if has_hung:
+            beats_out = len(trace.output_cycles)
+            raise CheckFailed(f"the RTL hung after {beats_out} output beats, of {bursts} bursts")
+        return is_kept.repeat(self.frames // bursts)
+
+    def of_frames(self, is_kept: np.ndarray) -> "FrontBench":
+        """The bench of some whole bursts. The one after a gap is due to have `error`."""
+        bench, bursts = copy.copy(self), len(self.starts)
+        kept = np.flatnonzero(is_kept[:: self.frames // bursts])
+
+        def of_kept(codes: np.ndarray) -> np.ndarray:
+            return codes.reshape(bursts, -1, *codes.shape[1:])[kept].reshape(-1, *codes.shape[1:])
+
+        bench.starts, bench.frames = [self.starts[n] for n in kept], int(is_kept.sum())
+        bench.output_lengths = self.output_lengths[is_kept]
+        bench._vectors = Inputs(*map(of_kept, self._vectors))
+        bench.expected = {name: of_kept(codes) for name, codes in self.expected.items()}
+        beats = len(bench.expected["error"]) // len(kept)
+        bench.expected["error"] = (np.diff(kept, prepend=-1) > 1).repeat(beats)
+        return bench
 
     def _decoded_beats(self, max_passes: np.ndarray | None = None) -> Codes:
         model = fixedpoint.Receiver(self.design)

@@ -172,7 +172,8 @@ def test_clipping_is_named(small, sent):
     ("facts", "message"),
     [
         ({"core:num_channels": 4}, "4 antennas, but link.rx = 2"),
-        ({"core:sample_rate": 2e6}, "2,000,000 Hz, but the design's is 960,000"),
+        ({"core:sample_rate": 7e5}, "700,000 Hz, which does not hold the design's carriers"),
+        ({"core:sample_rate": 2e9}, "over 1000 times the design's 960,000"),
         ({"core:datatype": "rf32_le"}, "use complex ones"),
         ({"core:num_channels": "two"}, "core:num_channels is 'two'"),
         ({"core:dataset": "gone"}, "cannot read"),

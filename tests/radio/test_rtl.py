@@ -7,20 +7,21 @@ import numpy as np
 import pytest
 from amaranth.sim import Simulator
 
-from mimorx import InputError, hw, load_design, sim
+from mimorx import CheckFailed, InputError, hw, load_design, sim
 from mimorx.export import write_verilog
 from mimorx.hw.frontend.crossing import ConverterTop
 from mimorx.hw.parts.buffer import Buffer
 from mimorx.sim import simulators
-from mimorx.sim.exchange import exchange
+from mimorx.sim.exchange import Trace, exchange
 from mimorx.sim.runners import Runner
 from mimorx.sim.stimulus import noisy_frames
 
 CYCLES_A_SAMPLE = 75 / 15.36
 soak = pytest.mark.soak
 LEAST = {"ofdm.symbols": 1, "code.block": 40, "schedule.inner": [1, 1]}
+DC = {"channel.dc_offset": 0.5, "ofdm.advance": 6}
 CASES = {
-    "sync": ("sync", {"estimator.offset_symbols": 1, "ofdm.oversampling": 2}),
+    "sync": ("sync", {"estimator.offset_symbols": 1, "ofdm.oversampling": 2} | DC),
     "fft": ("fft", {"ofdm.symbols": 1}),
     "fft-128": pytest.param("fft", {"ofdm.fft": 128}, marks=soak),
     "estimator": ("estimator", {"estimator.reach": 3}),
@@ -56,6 +57,7 @@ def test_the_testbed_keeps_up_with_continuous_bursts():
     assert result.late_cycles == 0
 
 
+@soak
 def test_an_overrun_drops_whole_bursts_and_flags_the_next(small):
     """At a sample a cycle, two antennas take twice as long to play as to arrive."""
     bench = noisy_frames(small, "sync", [20] * 7, seed=0).bench
@@ -65,6 +67,25 @@ def test_an_overrun_drops_whole_bursts_and_flags_the_next(small):
     output = exchange(Runner(small, "sync", "icarus"), bench.inputs, *beats).output
     np.testing.assert_array_equal(output["spectrum"], bursts[kept].reshape(-1, 2))
     assert (output["error"].reshape(len(kept), -1) == (np.diff([-1, *kept]) > 1)[:, None]).all()
+
+
+@pytest.mark.parametrize(("block", "frames"), [("sync", 1), pytest.param("radio", 3, marks=soak)])
+def test_a_paced_block_counts_the_bursts_that_it_drops(small, block, frames):
+    options = {"frames": 7, "ebn0_db": 25, "pace": 1}
+    simulator = "icarus" if block == "sync" else "compiled"
+    result = sim.simulate(small, block=block, simulator=simulator, **options)
+    assert result.first_mismatch is None and 0 < result.dropped_bursts < 7
+    assert result.dropped_frames == frames * result.dropped_bursts
+    assert result.frame_errors == (block == "radio") * result.dropped_frames
+
+
+def test_a_block_that_stops_has_hung_although_it_may_drop(small):
+    bench = noisy_frames(small, "sync", [20] * 3, seed=0).bench
+    first = np.split(bench.expected["spectrum"], 3)[0]
+    taken, given = np.arange(bench.input_lengths.sum()), np.arange(len(first))
+    assert bench.kept_frames(Trace(taken, given + 2000, {"spectrum": first}, {})).sum() == 1
+    with pytest.raises(CheckFailed, match="hung"):
+        bench.kept_frames(Trace(taken, given, {"spectrum": first}, {}))
 
 
 @pytest.mark.parametrize(("sample_ns", "is_lost"), [(65, False), (9, True)])

@@ -25,6 +25,7 @@ class Recording:
     origin: int = 0  # the number of its first sample in a longer recording: SigMF's core:offset
     layout: str = ""  # how the file was taken to be laid out, in words
     files: tuple[Path, ...] = ()  # that hold its samples
+    step: float = 1.0  # samples of the file to each of these, once it is resampled
 
     @classmethod
     def of(cls, samples: Any) -> "Recording":
@@ -36,6 +37,10 @@ class Recording:
         rows = np.atleast_2d(array)
         rows = rows if len(rows) <= rows.shape[1] else rows.T
         return cls(len(rows), rows.shape[1], lambda start, stop: rows[:, start:stop])
+
+    def place(self, sample: int) -> int:
+        """The number of one of these samples, as the file and its `origin` count."""
+        return self.origin + round(sample * self.step)
 
     def read(self, start: int, stop: int) -> np.ndarray:
         """With zeros beyond the ends."""
