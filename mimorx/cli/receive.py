@@ -13,6 +13,7 @@ from mimorx.frames.inputs import checked_earlier, checked_frames
 from mimorx.io.readers import Reading, about, seekable
 from mimorx.io.readers.source import FilePath
 from mimorx.io.recordings import holds_vectors, is_named_as_recording
+from mimorx.io.writers import SUFFIXES, is_pcap
 
 
 class _FrameOptions(NamedTuple):
@@ -49,7 +50,15 @@ def command(
     ] = False,
     flip_llr: data_options.FlipOption = False,
     keep_scale: data_options.KeepScaleOption = False,
-    output: data_options.ResultOption = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "-o",
+            "--output",
+            metavar="FILE",
+            help=f"Write to a {', '.join(SUFFIXES)} file; or packets to a .pcap file.",
+        ),
+    ] = None,
     vectors: data_options.VectorsOption = None,
     plot: Annotated[
         Path | None,
@@ -79,7 +88,8 @@ def command(
     """Decode the bursts of a recording; or frames from H, y, n0, and any mask and earlier LLRs."""
     with data_options.replacing(output, plot, vectors=vectors), ExitStack() as stack:
         leading = 1 if is_named_as_recording(arguments[0]) else 2
-        design, first = data_options.design_and_file(arguments[:leading], settings, output)
+        arrays = None if is_pcap(output) else output
+        design, first = data_options.design_and_file(arguments[:leading], settings, arrays)
         names = [first, *arguments[leading:]]
         if len(names) > 1 and not (design.ofdm or is_named_as_recording(first)):
             raise InputError(f"give one design and one data file, not {' '.join(arguments)}")
@@ -97,6 +107,11 @@ def command(
             or is_named_as_recording(first)
             or (design.ofdm and n0 is None and not holds_vectors(files[0], design.link, reading))
         )
+        if is_pcap(output) and not (is_recording and design.ofdm and design.air.packet_bytes):
+            raise InputError(
+                f"{output} would hold 802.11 packets, which takes a recording and a design with "
+                "ofdm.packet_bytes, such as wifi-ht20"
+            )
         if not is_recording:
             model = model or "fixed"
             return _receive_frames(design, files[0], reading, model, options, output, as_json)

@@ -13,17 +13,18 @@ from mimorx import radio
 from mimorx.cli import common, data_options
 from mimorx.design import Design
 from mimorx.errors import InputError
-from mimorx.files import require_picture_suffix, write_picture
+from mimorx.files import require_picture_suffix, write_picture, writing_whole
 from mimorx.io.readers import Reading, about
 from mimorx.io.readers.source import FilePath
 from mimorx.io.recordings import recordings_of
-from mimorx.io.writers import write_arrays
+from mimorx.io.writers import is_pcap, write_arrays
+from mimorx.radio.pcap import PcapWriter
 from mimorx.radio.picture import empty_figure
 
 _FIGURES = {"start": int, "ok": bool, "carrier_offset_hz": float, "snr_db": float, "evm_db": float}
 
-#: Each burst, with the number of its recording.
-Bursts = Iterator[tuple[int, radio.Burst]]
+#: Each burst, with the number of its recording, and its time there in seconds.
+Bursts = Iterator[tuple[int, radio.Burst, float]]
 
 
 class Source(NamedTuple):
@@ -51,7 +52,8 @@ def receive_recording(
     if plot:
         write_picture(radio.burst_figure(first[0][1]) if first else empty_figure(), plot)
     bursts = itertools.chain(first, bursts)
-    bursts = _saved(bursts, output) if output else bursts
+    if output:
+        bursts = (_captured if is_pcap(output) else _saved)(bursts, output)
     try:
         _print_json(design, bursts) if as_json else _print(design, bursts, with_bits=not output)
     except BrokenPipeError:
@@ -77,7 +79,11 @@ def _bursts(design: Design, source: Source, model: str, output: Path | None) -> 
                 design, recording, model, reading.notice, centre_offset_hz=source.centre_offset_hz
             ):
                 is_found = True
-                yield number, burst
+                yield (
+                    number,
+                    burst,
+                    burst.start / (recording.sample_rate or design.air.recording_rate),
+                )
     if not is_found:
         reading.notice(
             f"no whole burst of {design.name} was found in {recordings[0].length:,} samples, "
@@ -85,16 +91,25 @@ def _bursts(design: Design, source: Source, model: str, output: Path | None) -> 
         )
 
 
+def _captured(bursts: Bursts, output: Path) -> Bursts:
+    """Pass the packets on, and write a record for each of their MPDUs."""
+    with writing_whole(output) as file:
+        writer = PcapWriter(file)
+        for number, burst, seconds in bursts:
+            writer.write(burst, seconds)
+            yield number, burst, seconds
+
+
 def _saved(bursts: Bursts, output: Path) -> Bursts:
     """Pass the bursts on, and after the last write a row for each of their frames."""
     rows: list[np.ndarray] = []
     columns: dict[str, list[Any]] = {name: [] for name in ("recording", *_FIGURES)}
-    for number, burst in bursts:
+    for number, burst, seconds in bursts:
         for bits, ok in zip(burst.bits, burst.frames_ok, strict=True):
             rows.append(bits)
             for name, value in (_figures(number, burst) | {"ok": ok}).items():
                 columns[name].append(value)
-        yield number, burst
+        yield number, burst, seconds
     lengths = np.array([len(row) for row in rows], int)
     bits = np.zeros((len(rows), lengths.max(initial=0)), np.uint8)
     for padded, row in zip(bits, rows, strict=True):  # standard packets differ in length
@@ -110,25 +125,28 @@ def _figures(number: int, burst: radio.Burst) -> dict[str, Any]:
 
 def _print_json(design: Design, bursts: Bursts) -> None:
     print('{"bursts": [', end="")
-    for count, (number, burst) in enumerate(bursts):
+    for count, (number, burst, _) in enumerate(bursts):
         frames = zip(data_options.bit_strings(burst.bits), burst.frames_ok, strict=True)
         content = _figures(number, burst)
         content["blocks"] = [{"bits": bits, "ok": ok} for bits, ok in frames]
         if design.air.packet_bytes:
             packet = np.packbits(burst.bits, bitorder="little").tobytes()
             content |= {"mcs": burst.mcs, "packet_hex": packet.hex()}
+            content["mpdus"] = [{"hex": own.content.hex(), "ok": own.ok} for own in burst.mpdus]
         print(", " * bool(count) + common.json_text(content), end="")
     print("]}")
 
 
 def _print(design: Design, bursts: Bursts, with_bits: bool) -> None:
     is_checked = design.air.packet_bytes or design.code.check_name
-    for _, burst in bursts:
+    for _, burst, _ in bursts:
         good = f"{burst.frames_ok.sum()} of {len(burst.bits)} frames ok"
         print(
             f"# start {burst.start}: {good if is_checked else 'unchecked'}, offset "
             f"{burst.carrier_offset_hz:.0f} Hz, SNR {burst.snr_db:.1f} dB, "
             f"EVM {burst.evm_db:.1f} dB"
         )
+        for count, mpdu in enumerate(burst.mpdus):
+            print(f"#   MPDU {count}: {len(mpdu.content)} bytes, {'ok' if mpdu.ok else 'bad'}")
         if with_bits:
             print(*data_options.bit_strings(burst.bits), sep="\n")

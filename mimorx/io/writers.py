@@ -13,6 +13,11 @@ from mimorx.formats import Format
 SUFFIXES = (".npz", ".mat", ".npy", ".csv", ".txt", ".hex", ".mem")
 
 
+def is_pcap(path: Path | None) -> bool:
+    """Whether it is to hold standard packets for Wireshark, and not arrays."""
+    return path is not None and path.suffix.lower() == ".pcap"
+
+
 def require_known_suffix(path: Path) -> None:
     if path.suffix.lower() not in SUFFIXES:
         raise InputError(f"cannot tell what to write to {path}: end it in {', '.join(SUFFIXES)}")

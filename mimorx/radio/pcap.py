@@ -6,7 +6,6 @@ from typing import BinaryIO
 from mimorx.ofdm.packets.signals import Header
 from mimorx.radio.burst import Burst
 
-SUFFIX = ".pcap"
 _NANOSECONDS_MAGIC, _VERSION, _LONGEST_RECORD, _RADIOTAP_LINK = 0xA1B23C4D, (2, 4), 1 << 18, 127
 # The radiotap fields, by their bits in the word that says which are present.
 _TSFT, _FLAGS, _RATE, _MCS, _AMPDU_STATUS = 0, 1, 2, 19, 20
