@@ -78,10 +78,12 @@ class Sharing:
 
     codewords : 1, or 2 if a pair of frames may share its vectors and each other's priors.
     tag_bits : the width of the number that a frame carries to the output.
+    packets : they are the words of 802.11n's packets, as `PacketReceiver` takes them.
     """
 
     codewords: int = 1
     tag_bits: int = 0
+    packets: bool = False
 
     def __post_init__(self) -> None:
         if self.codewords not in (1, 2):
@@ -107,6 +109,11 @@ def descriptor_layout(
     padded : their bits after the frame's last are known zeros. Otherwise they get no prior.
     paired : the next frame lies in the same vectors, on other streams, and ends in the same one.
     scramble, seed : LTE's sequence, from the first bit of those streams on, is added to the mask.
+
+    And these, if its frames are the words of packets.
+
+    is_bpsk : the frame has only the I bit of each symbol.
+    is_prompt : its first pass starts with its first vector, and keeps pace with the others.
     """
     link, inner = design.link, design.schedule.inner
     passes, most = len(inner), MAX_ITERATIONS if design.flexible else max(inner)
@@ -117,7 +124,7 @@ def descriptor_layout(
     shapes |= {"tag": sharing.tag_bits if sharing else 0}
     shapes |= {"axis_bits": ArrayLayout(2, link.streams), "own_streams": link.streams}
     shapes |= {"skip": range(link.bits_per_vector), "seed": 31}
-    shapes |= dict.fromkeys(("padded", "paired", "scramble"), 1)
+    shapes |= dict.fromkeys(("padded", "paired", "scramble", "is_bpsk", "is_prompt"), 1)
 
     constants: dict[str, Any] = {}
     if not design.hardware.retransmissions:
@@ -126,6 +133,10 @@ def descriptor_layout(
         constants |= {"own_streams": (1 << link.streams) - 1, "skip": 0, "padded": 1, "tag": 0}
     if not sharing or sharing.codewords == 1:
         constants |= {"paired": 0}
+    if sharing and sharing.packets:
+        constants |= {"own_streams": (1 << link.streams) - 1, "padded": 0, "scramble": 0, "seed": 0}
+    else:
+        constants |= {"is_bpsk": 0, "is_prompt": 0}
     if not (design.flexible and receiver):
         constants |= {"axis_bits": [link.axis_bits] * link.streams, "scramble": 0, "seed": 0}
     if not design.flexible:
@@ -141,4 +152,25 @@ def own_places(descriptor: Any, bits_per_symbol: int) -> Value:
         is_own & (axis_bits > bit // 2)
         for is_own, axis_bits in zip(descriptor.own_streams, descriptor.axis_bits, strict=True)
         for bit in range(bits_per_symbol)
+    )
+
+
+def parser_order(streams: int, bits_per_symbol: int) -> list[tuple[int, int]]:
+    """The (stream, bit) of a vector as 802.11n's stream parser fills them: all of I's, then Q's.
+
+    Fewer streams or a sparser modulation leave some out, and keep the order of the rest.
+    """
+    return [
+        (stream, bit)
+        for axis in range(2)
+        for stream in range(streams)
+        for bit in range(axis, bits_per_symbol, 2)
+    ]
+
+
+def parsed_places(descriptor: Any, bits_per_symbol: int) -> Value:
+    """As `own_places`, in `parser_order`."""
+    return Cat(
+        (descriptor.axis_bits[stream] > bit // 2) & ~(descriptor.is_bpsk & (bit % 2))
+        for stream, bit in parser_order(len(descriptor.axis_bits), bits_per_symbol)
     )

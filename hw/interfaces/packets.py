@@ -4,6 +4,8 @@ from amaranth.lib.data import StructLayout
 
 from mimorx.design import Design
 from mimorx.hw.interfaces import layouts
+from mimorx.ofdm.packets.scheme import Scheme
+from mimorx.tables import ldpc
 
 #: A field's modulation, coding and size.
 #:
@@ -40,6 +42,21 @@ HEADER = StructLayout(
 OUTPUT = StructLayout(
     {"data": 8, "last": 1, "in_header": 1, "in_mpdu": 1, "ends_mpdu": 1, "ok": 1, "cut": 1}
 )
+
+
+def field_of(scheme: Scheme, length: int, is_signal: bool = False) -> dict[str, int]:
+    """The `FIELD` of a scheme."""
+    return {
+        "streams": scheme.streams,
+        "axis_bits": max(scheme.bits // 2, 1),
+        "is_bpsk": scheme.bits == 1,
+        "rate": ldpc.RATES.index(scheme.rate),
+        "is_ht": scheme.is_ht,
+        "ldpc": scheme.ldpc,
+        "stbc": scheme.stbc,
+        "is_signal": is_signal,
+        "length": length,
+    }
 
 
 def carrier(core: Design) -> StructLayout:

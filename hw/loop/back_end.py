@@ -12,7 +12,14 @@ from amaranth.lib.wiring import In, Out
 from mimorx.design import Design
 from mimorx.design.sections import Deadline
 from mimorx.hw.interfaces.decoder import pulse
-from mimorx.hw.interfaces.descriptor import Sharing, assign, descriptor_layout, of_slot, own_places
+from mimorx.hw.interfaces.descriptor import (
+    Sharing,
+    assign,
+    descriptor_layout,
+    of_slot,
+    own_places,
+    parsed_places,
+)
 from mimorx.hw.loop.scheduler import GRANT_CYCLES, Scheduler, SchedulerConfig
 from mimorx.hw.matching.decoder import Decoder
 from mimorx.hw.matching.matcher import Feedback, RateMatcher
@@ -41,6 +48,8 @@ class BackEnd(wiring.Component):
         That slot may have its first pass; and its frame is to leave with `error`.
     llr, and with feedback mask, vector, prior
         The `RateMatcher`'s.
+    front, hurry : In, for the words of packets
+        The `RateMatcher`'s and the `Scheduler`'s.
     axis_bits : Out
         Of the frame that `vector` names.
     o : Out
@@ -57,6 +66,8 @@ class BackEnd(wiring.Component):
         sharing: Sharing | None = None,
     ) -> None:
         self._design, self._decoder, self._feedback = design, decoder, feedback
+        packets = bool(sharing and sharing.packets)
+        self._places = parsed_places if packets else own_places
         banking, code, slots = decoder.banking, decoder.format.layout, decoder.banking.ports.slots
         self._descriptor = descriptor_layout(design, code, receiver=bool(feedback), sharing=sharing)
         shape = RowShape(llrs=banking.ports, code=code, places=places)
@@ -75,6 +86,7 @@ class BackEnd(wiring.Component):
                 descriptor=self._descriptor,
                 iterations=decoder.most_iterations,
                 deadline=design.hardware.deadline(design.schedule) if feedback else Deadline(),
+                yields=packets,
             )
         )
         flags = {"last": 1, "ok": 1, "passes": 4, "cut": 1, "error": 1, "soft": 1}
@@ -85,6 +97,8 @@ class BackEnd(wiring.Component):
         }
         self._borrowed = dict.fromkeys(("earlier", "earlier_ends"), self._soft_buffer)
         self._borrowed |= dict.fromkeys(("llr", *_DETECTOR_PORTS * bool(feedback)), self.matcher)
+        if packets:
+            self._borrowed |= {"front": self.matcher, "hurry": self._scheduler}
         super().__init__(
             {name: part.signature.members[name] for name, part in self._borrowed.items()}
             | {
@@ -208,7 +222,7 @@ class BackEnd(wiring.Component):
                 frame.owner.stores.eq(stores),
                 frame.owner.combine.eq(descriptor.combine),
                 frame.span.code.eq(descriptor.code),
-                frame.span.places.eq(own_places(descriptor, bits) if self._feedback else -1),
+                frame.span.places.eq(self._places(descriptor, bits) if self._feedback else -1),
                 frame.span.skip.eq(descriptor.skip),
                 frame.span.padded.eq(descriptor.padded),
             ]

@@ -132,8 +132,16 @@ class Receiver(FrameTaker):
     n mod `hardware.frames_in_flight`. It is for checking, and may be left open.
     """
 
-    def __init__(self, design: Design, sharing: Sharing | None = None) -> None:
+    def __init__(
+        self,
+        design: Design,
+        sharing: Sharing | None = None,
+        decoder: Decoder | None = None,
+        **more: Any,
+    ) -> None:
+        """`decoder` takes the place of the kind's usual one, and `more` are a subclass's ports."""
         slots, link = design.hardware.frames_in_flight, design.link
+        packets = bool(sharing and sharing.packets)
         if sharing and not design.flexible:
             raise ValueError("only a flexible core's frames can share their vectors")
         self._codewords = sharing.codewords if sharing else 1
@@ -141,7 +149,7 @@ class Receiver(FrameTaker):
             raise ValueError(f"a pair of frames needs two slots, and this core has {slots}")
         self.detector = design.detector_kind.hw(design)
         self.preparation = self.detector.preparation(design)
-        self.decoder = design.code_kind.hw(design)
+        self.decoder = decoder or design.code_kind.hw(design)
         self._vectors = design.limits.vectors if design.flexible else design.vectors
         feedback = Feedback(
             vectors=self._vectors,
@@ -150,14 +158,16 @@ class Receiver(FrameTaker):
             fetch_latency=self.decoder.fetch_latency,
             posterior=design.detector.feedback == "posterior",
             leaves_gaps=bool(design.flexible),
+            inverts=packets,
+            follows=packets,
         )
         back_end = BackEnd(design, self.decoder, link.bits_per_vector, feedback, sharing)
         tap = StructLayout(layouts.llrs(design, "llr") | {"slot": slots.bit_length()})
-        super().__init__(design, back_end, layouts.vector(design), tap=Out(pulse(tap)))
+        super().__init__(design, back_end, layouts.vector(design), tap=Out(pulse(tap)), **more)
         self.interval = self.preparation.interval
         self._scramblers = [
             Scrambler(link.streams, link.bits_per_symbol, self.interval)
-            for _ in range(self._codewords if design.flexible else 0)
+            for _ in range(self._codewords if design.flexible and not packets else 0)
         ]
         #: From taking a descriptor until `i` is ready.
         self.opening_cycles = max(
@@ -204,9 +214,9 @@ class Receiver(FrameTaker):
         sequence = functools.reduce(operator.or_, (own.o.payload for own in self._scramblers))
         return Cat(own.o.valid for own in self._scramblers).all(), sequence
 
-    def _prepare(self, m: Module, is_open: Value, slot: Value, mask: Value, axis_bits: Any) -> Ram:
-        """Each vector's context, which is what the detector reads, at Cat(vector, slot)."""
-        i, block, back_end = self.i, self.preparation, self.back_end
+    def _enter(self, m: Module, is_open: Value, axis_bits: Any) -> Value:
+        """Let vectors into the preparation. Returns the cycles in which one is taken."""
+        i, block = self.i, self.preparation
         entering, filling = i.valid & i.ready, self._fill_group(m)
         m.d.comb += [
             block.i.valid.eq((i.valid & is_open) | filling),
@@ -218,6 +228,12 @@ class Receiver(FrameTaker):
             for taken, given in zip(block.i.p.h, i.p.h, strict=True):
                 for column, bits in enumerate(axis_bits):
                     m.d.comb += taken[column].eq(Mux(bits != 0, Value.cast(given[column]), 0))
+        return entering
+
+    def _prepare(self, m: Module, is_open: Value, slot: Value, mask: Value, axis_bits: Any) -> Ram:
+        """Each vector's context, which is what the detector reads, at Cat(vector, slot)."""
+        i, block, back_end = self.i, self.preparation, self.back_end
+        entering = self._enter(m, is_open, axis_bits)
 
         def number(valid: Value, is_last: Value, name: str) -> Signal:
             vector = Signal(range(self._vectors), name=name)
@@ -266,12 +282,16 @@ class Receiver(FrameTaker):
         if self.design.flexible:
             axis_bits = delay(m, back_end.axis_bits, ahead, "detecting_axis_bits")
             m.d.comb += detector.i.p.axis_bits.eq(axis_bits)
+        self._return(m, detector.o.valid, detector.o.p.llr)
 
+    def _return(self, m: Module, valid: Value, llr: Any) -> None:
+        """Give a pass's LLRs to the rate matcher, in its order, and show them on `tap`."""
+        detector, back_end, vector = self.detector, self.back_end, self.back_end.vector
         slot = Timeline(m, vector.valid, detector.interval).latch(vector.p.slot, 0, "tapped_slot")
         m.d.comb += [
-            back_end.llr.valid.eq(detector.o.valid),
-            back_end.llr.payload.eq(detector.o.p.llr),
-            self.tap.valid.eq(detector.o.valid),
+            back_end.llr.valid.eq(valid),
+            back_end.llr.payload.eq(llr),
+            self.tap.valid.eq(valid),
             self.tap.p.llr.eq(detector.o.p.llr),
-            self.tap.p.slot.eq(slot.at(ahead + detector.latency)),
+            self.tap.p.slot.eq(slot.at(back_end.prior_cycles + detector.latency)),
         ]

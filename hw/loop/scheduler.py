@@ -13,7 +13,7 @@ from mimorx.design.sections import Deadline
 from mimorx.hw.interfaces.decoder import job, pulse, result
 from mimorx.hw.interfaces.descriptor import FoldedLayout, of_slot
 from mimorx.hw.parts.arithmetic import pick
-from mimorx.hw.parts.registers import count, register
+from mimorx.hw.parts.registers import count, delay_flag, register
 
 #: From the pulse that lets a frame wait for an idle block, to its offer to that block.
 GRANT_CYCLES = 2
@@ -23,12 +23,14 @@ GRANT_CYCLES = 2
 class SchedulerConfig:
     """descriptor : any layout with a descriptor's `iterations`, `early_stop` and `paired`.
     iterations : the most that the decoder's `job` port takes.
+    yields : later passes give way to first ones, and the port `hurry` takes the deadline's place.
     """
 
     slots: int
     descriptor: FoldedLayout
     iterations: int
     deadline: Deadline
+    yields: bool = False
 
     @property
     def has_pairs(self) -> bool:
@@ -61,6 +63,8 @@ class Scheduler(wiring.Component):
         The oldest slot, once it is finished. `status` describes it from the next cycle on.
     release : In
         Its last beat has left.
+    hurry : In, if it `yields`
+        While it is high, a frame that has had a pass is cut rather than given another.
     """
 
     def __init__(self, config: SchedulerConfig) -> None:
@@ -80,6 +84,7 @@ class Scheduler(wiring.Component):
                 "status": Out(StructLayout({"ok": 1, "passes": 4, "cut": 1})),
                 "release": In(1),
             }
+            | ({"hurry": In(1)} if config.yields else {})
         )
         passes = range(len(self.descriptors[0].iterations) + 1)
         self._passes = Array(Signal(passes, name=f"passes{s}") for s in slot)
@@ -105,6 +110,8 @@ class Scheduler(wiring.Component):
     def _is_hurried(self, m: Module, occupied: Value, admitted: Value) -> Value:
         """Whether the deadline denies the frame on `result` another pass."""
         slots, (reserve, later_frames) = self.config.slots, self.config.deadline
+        if self.config.yields:
+            return Const(0)
         if not later_frames:
             return (occupied > slots - reserve) if reserve else Const(0)
         is_late = Signal(slots)
@@ -138,6 +145,8 @@ class Scheduler(wiring.Component):
         waiting = [flag & ready for flag, ready in zip(to_detect, self.prepared, strict=True)]
         if self.config.has_pairs:
             waiting = self._waiting_pairs(m, waiting)
+        if self.config.yields:
+            waiting = self._first_passes_first(m, waiting)
         slot = self._grant(m, waiting, oldest, port)
         m.d.comb += [
             port.p.first.eq(self._passes[slot] == 0),
@@ -155,6 +164,16 @@ class Scheduler(wiring.Component):
                 m.d.sync += partners[loaded.payload].eq(1)
             with m.If(port.valid & port.p.paired):
                 m.d.sync += partners[slot].eq(0)
+
+    def _first_passes_first(self, m: Module, waiting: list[Value]) -> list[Value]:
+        """Those of the waiting frames that may have the detector. In a hurry the rest are cut."""
+        is_first = Cat(passes == 0 for passes in self._passes)
+        cuts = delay_flag(m, self.hurry, 1, "cuts")
+        defers = delay_flag(m, self.hurry | (Cat(waiting) & is_first).any(), 1, "defers")
+        for slot, waits in enumerate(self._to_detect):
+            with m.If(cuts & waits & ~is_first[slot] & ~self.detect.valid):
+                m.d.sync += [waits.eq(0), self._cut[slot].eq(1), self._to_output[slot].eq(1)]
+        return [waits & (first | ~defers) for waits, first in zip(waiting, is_first, strict=True)]
 
     def _waiting_pairs(self, m: Module, alone: list[Value]) -> list[Value]:
         """A pair waits under its first slot, when neither frame is busy and one goes on."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.data import ArrayLayout, StructLayout
 from amaranth.lib.wiring import In, Out
@@ -29,6 +29,8 @@ class Feedback:
     fetch_latency : the decoder's.
     posterior : the detector wants a posteriori LLRs, not extrinsic ones.
     leaves_gaps : some places of a vector may be no frame's.
+    inverts : every bit is inverted on the air, so `mask` is not read.
+    follows : a first pass may start while its frame's vectors are still arriving.
     """
 
     vectors: int
@@ -37,6 +39,8 @@ class Feedback:
     fetch_latency: int
     posterior: bool
     leaves_gaps: bool
+    inverts: bool = False
+    follows: bool = False
 
 
 def _address(where: Any) -> Value:
@@ -64,6 +68,8 @@ class RateMatcher(wiring.Component):
         its priors, and a `first` pass has none.
     mask : In
         A vector's scrambling bits, under the slot of its first frame, before its first pass.
+    front : In, if it `follows`
+        While a frame is arriving, its slot and the first vector that a pass must wait for.
     vector : Out
         The slot and number of a vector whose `prior` follows `prior_cycles` later.
     prior : Out
@@ -101,6 +107,8 @@ class RateMatcher(wiring.Component):
                 "fetch": Out(llrs.fetch),
                 "fetched": In(llrs.priors),
             }
+            if feedback.follows:
+                members["front"] = In(pulse(self._where))
         super().__init__(members)
         # `ends_vector` differs from a row's `last` in the first frame of a pair.
         fields = {"row": shape.row, "owner": self._owner, "ends_vector": 1}
@@ -127,7 +135,11 @@ class RateMatcher(wiring.Component):
             self.fetch.slot.eq(rows.p.owner.slot),
             self.fetch.cells.eq(rows.p.row.cells),
         ]
-        flips = self._flips(m, where, rows.p.row.beat)
+        flips = (
+            ~Const(0, len(rows.p.flips))
+            if feedback.inverts
+            else self._flips(m, where, rows.p.row.beat)
+        )
         previous = self._previous_llrs(m) if feedback.posterior else []
         self._gather(m, feedback, rows.p, issued, flips, where, previous)
         returning = self._queued(m, feedback, rows.p, issued, flips)
@@ -189,11 +201,18 @@ class RateMatcher(wiring.Component):
     def _pace(self, m: Module, feedback: Feedback, rows: stream.Interface) -> None:
         """Hold a vector's last row back until the detector will be free."""
         wait, is_spaced = Signal(range(feedback.interval)), Signal(init=1)
-        m.d.comb += rows.ready.eq(is_spaced | ~rows.p.ends_vector)
+        may_leave = is_spaced & ~self._is_ahead(m) if feedback.follows else is_spaced
+        m.d.comb += rows.ready.eq(may_leave | ~rows.p.ends_vector)
         with m.If(rows.valid & rows.ready & rows.p.ends_vector):
             m.d.sync += [wait.eq(feedback.interval - 1), is_spaced.eq(feedback.interval == 1)]
         with m.Elif(~is_spaced):
             m.d.sync += [wait.eq(wait - 1), is_spaced.eq(wait == 1)]
+
+    def _is_ahead(self, m: Module) -> Value:
+        """Whether the next vector may not have arrived. The answer takes a cycle after each."""
+        front, vector = self.front, self.vector
+        is_near = vector.valid | (vector.p.vector == front.p.vector)
+        return delay_flag(m, front.valid & (vector.p.slot == front.p.slot) & is_near, 1, "is_ahead")
 
     def _by_beat(self, beat: Value, places: Sequence[Any]) -> list[Any]:
         """Each lane's element of a vector."""

@@ -4,11 +4,12 @@ import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mimorx.design.design import Design, resolve
+from mimorx.design.sections import MAX_ITERATIONS
 from mimorx.errors import InputError
 from mimorx.kinds.codes.ldpc import Ldpc
 from mimorx.kinds.keys import refuse
@@ -17,8 +18,11 @@ from mimorx.ofdm.packets.scheme import SERVICE, TAIL, Codeword, Scheme
 from mimorx.ofdm.packets.signals import MOST_SENDERS
 from mimorx.tables import qam, wifi
 
-#: An LDPC word of one BPSK stream, with the most repetition that a packet can give it.
-_MOST_VECTORS = 2048
+#: An LDPC word of one BPSK stream, with the most repetition that a packet can give it, has 1,976.
+#: The RTL's ring of 2,048 contexts takes frames of up to this many.
+_MOST_VECTORS = 2040
+#: The first pass has all the iterations that fit the time of a word of MCS 13 to 15 at 75 MHz.
+_ITERATIONS = (6, 4, 5, 5)
 #: 30 dB, which two streams of 64-QAM at rate 5/6 need in a frequency-selective channel.
 _N0_FLOOR = 2.0**-10
 _USUAL_BYTES = 1000
@@ -50,9 +54,13 @@ def packet_core(design: Design, antennas: int | None = None) -> Design:
     keys = {name: value for name, value in keys.items() if name not in front}
     link = {"tx": streams, "rx": rx, "modulation": "64qam", "scrambling": False}
     keys |= {f"link.{name}": value for name, value in link.items()}
-    keys |= {"code.kind": "ldpc", "flexible.vectors": _MOST_VECTORS, "schedule.deadline": True}
+    keys |= {"code.kind": "ldpc", "flexible.vectors": _MOST_VECTORS}
     keys |= {"hardware.vectors_per_matrix": 1}  # neighbouring vectors lie on different carriers
-    return resolve(design.name, {"detector.n0_floor": _N0_FLOOR} | keys)
+    keys |= {"hardware.retransmissions": False}
+    defaults: dict[str, Any] = {"detector.n0_floor": _N0_FLOOR}
+    if design.detector.feedback:
+        defaults["schedule.inner"] = _ITERATIONS
+    return resolve(design.name, defaults | keys)
 
 
 @functools.lru_cache(maxsize=8)
@@ -108,7 +116,15 @@ def packet_scheme(design: Design) -> Scheme:
 def field_design(core: Design, bits: int, streams: int) -> Design:
     """The core with a field's modulation and streams. BPSK is detected as QPSK."""
     modulation = next(name for name, own in qam.BITS_PER_SYMBOL.items() if own == max(bits, 2))
-    return replace(core, link=replace(core.link, streams=streams, modulation=modulation))
+    link, schedule = replace(core.link, streams=streams, modulation=modulation), core.schedule
+    if streams == 1 and bits <= 2:
+        schedule = replace(schedule, inner=(single_pass_iterations(core),))
+    return replace(core, link=link, schedule=schedule)
+
+
+def single_pass_iterations(core: Design) -> int:
+    """Priors tell a detector nothing about one stream of BPSK or QPSK, which gets only one pass."""
+    return min(sum(core.schedule.inner), MAX_ITERATIONS)
 
 
 @functools.cache

@@ -1,21 +1,34 @@
+# amaranth: UnusedElaboratable=no
 """From a field's vectors to its bits: both models against others' vectors, and the RTL."""
 
 import functools
 import json
+import subprocess
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 import pytest
+from amaranth import Module, Signal
+from amaranth.lib import stream, wiring
+from amaranth.lib.data import StructLayout
 
 from mimorx import load_design
-from mimorx.design.packets import WordFrame, packet_core
+from mimorx.design.packets import WordFrame, packet_core, word_frames
 from mimorx.errors import InputError
 from mimorx.fixedpoint.narrow import quantize
 from mimorx.fixedpoint.radios.wifi import decoding as fixed
 from mimorx.golden.codes import convolutional
 from mimorx.golden.codes.ldpc_encoder import mother_words
 from mimorx.golden.radios.wifi import decoding as golden
+from mimorx.hw.interfaces.packets import FIELD, carrier, field_of
+from mimorx.hw.outline import Outline
+from mimorx.hw.radios.wifi import decoding as rtl
+from mimorx.hw.verilog import component_verilog
 from mimorx.ofdm.packets.scheme import SERVICE, SIGNAL, TAIL, Scheme
+from mimorx.sim import builds
+from mimorx.sim.job import LINGER, Job
+from mimorx.sim.ports import Port
 from mimorx.tables import wifi
 
 #: Table 17-7 to 17-10 of 802.11-2007: the level of each label of an axis, first bit highest.
@@ -141,3 +154,155 @@ def test_fields_that_do_not_fit_are_refused(decode):
         decode(core_of(), Scheme(2, Fraction(1, 2)), 10, observed)
     with pytest.raises(InputError, match="3 streams, but the core takes 2"):
         decode(core_of(), scheme_of(16), 10, observed)
+
+
+class Timetable(wiring.Component):
+    """The RTL behind one stream of fields and vectors, each of which has a cycle when it is `due`.
+
+    It is `patient` until a beat is `slack` cycles late.
+    """
+
+    def __init__(self, core):
+        self.decoder = rtl.FieldDecoder(core)
+        beat = carrier(core).members | {"field": FIELD.size, "is_field": 1, "due": 30, "slack": 16}
+        super().__init__(
+            {
+                "i": wiring.In(stream.Signature(StructLayout(beat))),
+                "o": wiring.Out(stream.Signature(rtl.DECODED)),
+                "tap": self.decoder.signature.members["tap"],
+            }
+        )
+
+    def elaborate(self, platform):
+        m, i, now = Module(), self.i, Signal(30)
+        m.submodules.decoder = decoder = self.decoder
+        m.d.sync += now.eq(now + 1)
+        is_due = i.valid & (now >= i.p.due)
+        m.d.comb += [
+            decoder.field.valid.eq(is_due & i.p.is_field),
+            decoder.field.payload.eq(i.p.field),
+            decoder.i.valid.eq(is_due & ~i.p.is_field),
+            decoder.i.payload.eq(i.payload),
+            decoder.patient.eq((i.p.slack != 0) & ~(i.valid & (now >= i.p.due + i.p.slack))),
+            i.ready.eq(
+                is_due & ((i.p.is_field & decoder.field.ready) | (~i.p.is_field & decoder.i.ready))
+            ),
+            self.o.valid.eq(decoder.o.valid),
+            self.o.payload.eq(decoder.o.payload),
+        ]
+        wiring.connect(m, decoder.tap, wiring.flipped(self.tap))
+        return m
+
+
+class Sent(NamedTuple):
+    scheme: Scheme
+    length: int
+    is_signal: bool
+    bits: np.ndarray
+    observed: list
+    due: np.ndarray  # the field's cycle, and then each vector's
+
+
+class Received(NamedTuple):
+    bits: np.ndarray
+    words: list  # each one's (passes, cut, ok)
+    lateness: int  # the most cycles that a beat waited
+    latency: int  # from when the last vector was due to the last bit
+
+
+def field(core, scheme, length, snr_db, rng, start=None, symbols=None, is_signal=False):
+    """From the cycle `start` on it comes in real time at 75 MHz, and without one all at once."""
+    bits, coded = encode(scheme, length, rng, is_signal)
+    carriers = len(scheme.carriers)
+    observed = codes(core, vectors(scheme, coded, core.link.rx, snr_db, rng))
+    observed = [array[: symbols and symbols * carriers] for array in observed]
+    symbol, place = np.divmod(np.arange(len(observed[0])), carriers)
+    due = np.append(0, (symbol + 1) * (64 + scheme.prefix) * 75 // 20 - 3 * (carriers - place))
+    return Sent(
+        scheme, length, is_signal, bits, observed, 0 * due if start is None else start + due
+    )
+
+
+def train(core, packets, rng, gap=150):
+    """HT packets of (scheme, length, SNR) in real time, with their signal fields."""
+    fields, now = [], 0
+    for scheme, length, snr_db in packets:
+        fields.append(field(core, SIGNAL, 24, snr_db, rng, now + 1200, is_signal=True))
+        fields.append(field(core, SIGNAL, 48, snr_db, rng, now + 1500, is_signal=True))
+        fields.append(field(core, scheme, length, snr_db, rng, now + 2400 + 300 * scheme.senders))
+        now = fields[-1].due[-1] + gap
+    return fields
+
+
+@functools.cache
+def simulator(core):
+    block = Timetable(core)
+    outline = Outline.of(block)
+    return outline, builds.harness(component_verilog(block, "fields", "fields"), outline)
+
+
+def run_rtl(core, fields, folder, slack=0):
+    """Each field's outcome, whose bits have been held to the model's with the same passes."""
+    outline, program = simulator(core)
+    ports = {name: Port(name, own) for name, own in outline.streams.items()}
+    rows = []
+    for own in fields:
+        beats = np.arange(len(own.due))
+        padding = [(1, 0), (0, 0), (0, core.link.streams - own.scheme.streams), (0, 0)]
+        h = np.pad(own.observed[0], padding, constant_values=77)  # unused columns are ignored
+        y, n0 = (np.insert(array, 0, 0, axis=0) for array in own.observed[1:])
+        word = FIELD.const(field_of(own.scheme, own.length, own.is_signal)).as_bits()
+        named = {"h": h, "y": y, "n0": n0, "last": beats == beats[-1], "is_field": beats == 0}
+        named |= {"field": word + 0 * beats, "due": own.due, "slack": slack + 0 * beats}
+        rows.append(ports["i"].pack(named, len(beats)))
+    job = Job(folder=str(folder), ports=ports, output_beats=2**30, patience=12_000)
+    job.save(np.concatenate(rows), np.zeros((0, 2)))
+    options = job.output_beats, job.patience, LINGER, 0, 0, 0, 0
+    subprocess.run([program, *map(str, options)], cwd=folder, check=True)
+
+    taken, given = job.log("i")[:, 0].astype(int), job.log("o")
+    out, tap = (ports[name].unpack(job.log(name)[:, 1:]) for name in ("o", "tap"))
+    verdicts = np.hstack([tap[name] for name in ("passes", "cut", "ok")]).tolist()
+    ends, model, outcomes = np.flatnonzero(out["last"]), fixed.FieldDecoder(core), []
+    assert len(ends) == len(fields) and ends[-1] == len(given) - 1
+    for own, beats in zip(fields, np.split(np.arange(len(given)), ends + 1), strict=False):
+        bits = ((out["data"][beats] >> np.arange(8)) & 1)[np.arange(8) < out["count"][beats]]
+        begun = len(list(word_frames(own.scheme, own.length, own.observed))) * own.scheme.ldpc
+        words, verdicts = verdicts[:begun], verdicts[begun:]
+        passes = [passes if cut else 15 for passes, cut, _ in words]
+        wanted = model.decode(
+            own.scheme, own.length, *own.observed, is_signal=own.is_signal, max_passes=passes
+        )
+        assert wanted.passes.tolist() == [word[0] for word in words], own[:3]
+        assert np.array_equal(bits, wanted.bits), own[:3]
+        assert (out["is_signal"][beats] == own.is_signal).all()
+        lateness, taken = (taken[: len(own.due)] - own.due).max(), taken[len(own.due) :]
+        outcomes.append(Received(bits, words, lateness, int(given[beats[-1], 0]) - own.due[-1]))
+    assert not verdicts
+    return outcomes
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize("slack", [0, 60_000])
+@pytest.mark.parametrize(
+    ("antennas", "detector"), [(None, "kbest"), (1, "lc-kbest"), (3, "mmse-ic"), (4, "lmmse")]
+)
+def test_the_rtl_equals_the_model(tmp_path, antennas, detector, slack):
+    rng, core, fields = np.random.default_rng(slack), core_of(antennas, detector), []
+    for _ in range(150):
+        scheme = scheme_of(int(rng.integers(8 * core.link.streams)), ldpc=rng.random() < 0.7)
+        scheme = scheme._replace(stbc=int(scheme.streams == 1 and rng.random() < 0.3))
+        length, is_signal = int(rng.integers(1, rng.choice([30, 300, 1500]))), rng.random() < 0.1
+        if is_signal:
+            scheme, length = SIGNAL, int(rng.choice([24, 48]))
+        elif rng.random() < 0.1:
+            scheme = Scheme(*list(wifi.LEGACY_SCHEMES.values())[rng.integers(8)])
+        snr_db = 4.5 * float(scheme.bits * scheme.rate) - 4 + rng.normal(0, 3)
+        symbols = int(rng.integers(1, 12)) if rng.random() < 0.2 else None
+        start = fields[-1].due.max() if fields and rng.random() < 0.5 else None
+        fields.append(field(core, scheme, length, snr_db, rng, start, symbols, is_signal))
+    words = [word for own in run_rtl(core, fields, tmp_path, slack) for word in own.words]
+    assert {ok for _, _, ok in words} == {0, 1}
+    if core.detector.feedback:
+        assert max(passes for passes, _, _ in words) > 1
+        assert any(cut for _, cut, _ in words) or slack

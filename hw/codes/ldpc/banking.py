@@ -2,15 +2,16 @@
 """Memories that the checks use a word at a time, and the loop an LLR at a time."""
 
 import functools
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 from amaranth import Cat, Module, Mux, Shape, Signal, Value
 from amaranth.lib import stream
 from amaranth.lib.data import ArrayLayout, StructLayout
 from amaranth.lib.memory import Memory
 
+from mimorx.design import Design
 from mimorx.hw.codes.ldpc.folding import Folding, Foldings
-from mimorx.hw.matching.banking import Banking, Locator, Sweep
+from mimorx.hw.matching.banking import MOST_LANES, Banking, Locator, Sweep
 from mimorx.hw.matching.banks import Banks
 from mimorx.hw.parts.arithmetic import pick
 from mimorx.hw.parts.registers import Ram, delay, register, unshared
@@ -59,6 +60,24 @@ class WordRam:
         port = self._memory.read_port()
         self._m.d.comb += port.addr.eq(address)
         return list(register(self._m, port.data, "word"))
+
+
+class MirroredRam(WordRam):
+    """Cells are read from a narrow copy, which is a third of a second copy of the words.
+
+    The copy has only what was written cell by cell, which is all that a repeated bit adds to.
+    """
+
+    def __init__(self, m: Module, name: str, word: ArrayLayout, depth: int) -> None:
+        super().__init__(m, name, word, depth)
+        self._cells = Ram(m, f"{name}_cells", word.elem_shape, depth << self.cell_bits)
+
+    def write(self, address: Value, data: Value, enable: Value, whole: Value) -> None:
+        super().write(address, data, enable, whole)
+        self._cells.write(address, data, enable)
+
+    def read(self, address: Value) -> Value:
+        return register(self._m, self._cells.read(address), "cell")
 
 
 class LdpcBanking(Banking):
@@ -185,12 +204,27 @@ class LdpcBanking(Banking):
         is_last = word == of(lambda f: f.words - 1, "last_word")
         return Sweep(word << self._cell_bits, word < of(_first_parity_word, "parity"), is_last)
 
+    @property
+    def _depth(self) -> int:
+        return self.design.hardware.frames_in_flight << (self.foldings.words - 1).bit_length()
+
     def memory(self, m: Module, name: str, bank: Bank, shape: Shape) -> WordRam:
-        depth = self.design.hardware.frames_in_flight << (self.foldings.words - 1).bit_length()
-        return WordRam(m, name, ArrayLayout(shape, self._cells), depth)
+        return WordRam(m, name, ArrayLayout(shape, self._cells), self._depth)
 
     def write(self, memory: Any, address: Value, llr: Value, enable: Value, fills: Value) -> None:
         memory.write(address, llr, enable, fills)
+
+
+class LeanBanking(LdpcBanking):
+    """With just enough lanes for the detector, and `MirroredRam`s. It has no retransmissions."""
+
+    @classmethod
+    def choose(cls, design: Design, *, feedback: bool) -> Self:
+        enough = -(-design.link.bits_per_vector // design.hardware.cycles_per_vector)
+        return cls(design, min(enough, MOST_LANES))
+
+    def memory(self, m: Module, name: str, bank: Bank, shape: Shape) -> WordRam:
+        return MirroredRam(m, name, ArrayLayout(shape, self._cells), self._depth)
 
 
 def _first_parity_word(folding: Folding) -> int:

@@ -2,13 +2,14 @@
 """The LDPC decoder as the loop sees it: LLR stores for every frame in flight, and the checks."""
 
 import functools
+from dataclasses import replace
 
-from amaranth import Cat
+from amaranth import Cat, Mux, Value
 from amaranth.lib import stream
 
 from mimorx.design import Design
 from mimorx.hw.codes.ldpc import sequencer
-from mimorx.hw.codes.ldpc.banking import LdpcBanking, read_lanes, write_lanes
+from mimorx.hw.codes.ldpc.banking import LdpcBanking, LeanBanking, read_lanes, write_lanes
 from mimorx.hw.codes.ldpc.core import Core
 from mimorx.hw.codes.ldpc.decisions import BitStore
 from mimorx.hw.codes.ldpc.format import LdpcFormat
@@ -23,14 +24,23 @@ from mimorx.kinds.code import Code
 _LOOKUP_CYCLES = 2  # from a slot to its format, and to the constants of its code
 
 
+def _shortened(total: Value, width: int) -> Value:
+    """One bit stands for all the high ones: enough for a total that will saturate without it."""
+    high, sign = total[width - 2 : -1], total[-1]
+    return Cat(total[: width - 2], Mux(sign, high.all(), high.any()), sign).as_signed()
+
+
 class LdpcDecoder(Decoder):
     """Layered min-sum decoding of the 802.11n codes, `hardware.checks_per_cycle` checks at once.
 
     An iteration takes `iteration_cycles`, which in a flexible core is that of the slowest code.
+
+    `lean` is for a flexible core without retransmissions that must share its part with a radio.
+    It gives the same bits from fewer memories, and reads them out at a byte a cycle.
     """
 
-    def __init__(self, design: Design, *, feedback: bool = True) -> None:
-        banking = LdpcBanking.choose(design, feedback=feedback)
+    def __init__(self, design: Design, *, feedback: bool = True, lean: bool = False) -> None:
+        banking = (LeanBanking if lean else LdpcBanking).choose(design, feedback=feedback)
         super().__init__(design, banking, LdpcFormat(design))
         self._foldings = banking.foldings
         self.iteration_cycles = max(len(program(f).iteration) for f in self._foldings)
@@ -42,13 +52,17 @@ class LdpcDecoder(Decoder):
         control.d.comb += [s.code.eq(running.code), s.early_stop.eq(early_stop)]
         core = Core(self.part("core"), design, s, functools.partial(read_lanes, self.channel))
         if feedback:
-            returned = Banks(self.part("returned"), banking, design.formats.total)
+            kept, extrinsics = design.formats.total, core.extrinsics
+            if lean and kept.iwl > design.formats.prior.iwl:
+                kept = replace(kept, iwl=design.formats.prior.iwl + 1)
+                extrinsics = [_shortened(total, kept.width) for total in extrinsics]
+            returned = Banks(self.part("returned"), LdpcBanking(design, banking.lanes), kept)
             self.fetch_latency = serve_fetch(self.part("rematch"), self, returned)
             step = s.read[MEASURE - 1]
-            write_lanes(returned, Cat(step.word, s.read[0].slot), step.unloads, core.extrinsics)
+            write_lanes(returned, Cat(step.word, s.read[0].slot), step.unloads, extrinsics)
 
         out, request, lookup = self.part("decisions"), self.read, 0
-        store = BitStore(out, design, s, core.decisions)
+        store = BitStore(out, design, s, core.decisions, bytewise=lean)
         leaving = register(out, of_slot(self.formats, request.payload), "leaving_format")
         if design.flexible:
             request, lookup = stream.Signature(request.payload.shape()).create(), _LOOKUP_CYCLES

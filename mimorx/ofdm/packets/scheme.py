@@ -11,6 +11,15 @@ from mimorx.tables import ldpc, wifi
 SERVICE = 16  # zeros before the packet; scrambled, the first seven give the scrambler's state
 TAIL = 6  # zeros that end the convolutional code
 
+#: Table 20-15. Up to so many coded bits: the LDPC words, a margin, and their length without and
+#: with that margin.
+WORD_SIZES = (
+    (648, 1, 912, (648, 1296)),
+    (1296, 1, 1464, (1296, 1944)),
+    (1944, 1, 0, (1944, 1944)),
+    (2592, 2, 2916, (1296, 1944)),
+)
+
 
 class Codeword(NamedTuple):
     """One of a packet's LDPC words, after shortening, puncturing and repetition."""
@@ -102,16 +111,10 @@ SIGNAL = Scheme(*wifi.SCHEMES[0])
 
 def _codeword_size(payload: int, room: int, rate: Fraction) -> tuple[int, int]:
     """How many words, and of what length: Table 20-15."""
-    short, middle, long = ldpc.LENGTHS
-    for most, count, margin, sizes in (
-        (short, 1, 912, (short, middle)),
-        (middle, 1, 1464, (middle, long)),
-        (long, 1, 0, (long, long)),
-        (2 * middle, 2, 2916, (middle, long)),
-    ):
+    for most, count, margin, sizes in WORD_SIZES:
         if room <= most:
             return count, sizes[room >= payload + margin * (1 - rate)]
-    return -(-payload // int(long * rate)), long
+    return -(-payload // int(ldpc.LENGTHS[-1] * rate)), ldpc.LENGTHS[-1]
 
 
 def _share(total: int, count: int, number: int) -> int:
