@@ -127,8 +127,13 @@ class FieldDecoder(wiring.Component):
 
         in_loop, slots = self._count_words(m), self._core.hardware.frames_in_flight
         is_final = register(m, words.o.p.last, "is_final", enable=is_admitted)
-        lacks_slot = (in_loop == slots) & (admits | (loads & ~is_final))
-        is_awaited = waits | lacks_slot | (loads & receiver.is_full)
+        # Once a word has had to wait, vectors have piled up. Later passes are then denied until the
+        # decoder has caught up with them: the odd free slot does not show that.
+        is_behind, is_crowded = Signal(), in_loop == slots
+        with m.If(admits):
+            m.d.sync += is_behind.eq(is_crowded | (is_behind & (in_loop > max(slots - 2, 0))))
+        has_more = admits | ((opens | loads) & ~is_final)
+        is_awaited = waits | (has_more & (is_crowded | is_behind)) | (loads & receiver.is_full)
         m.d.sync += receiver.hurry.eq(is_awaited & ~self.patient)
         ends_field = self._is_looping & (is_idle | waits) & (in_loop == 0)
         m.d.sync += self._is_looping.eq((begins & field.ldpc) | (self._is_looping & ~ends_field))

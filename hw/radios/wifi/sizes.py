@@ -101,8 +101,8 @@ class PacketSizer(wiring.Component):
     o : Out(stream of `SIZES`). Its payload is steady until the next field is taken.
     """
 
-    i: In(stream.Signature(FIELD))
-    o: Out(stream.Signature(SIZES))
+    def __init__(self) -> None:
+        super().__init__({"i": In(stream.Signature(FIELD)), "o": Out(stream.Signature(SIZES))})
 
     def elaborate(self, platform: object) -> Module:
         m, i, o = Module(), self.i, self.o
@@ -219,8 +219,8 @@ class Codewords(wiring.Component):
     o : Out(stream of `WORD`)
     """
 
-    i: In(pulse(FIELD))
-    o: Out(stream.Signature(WORD))
+    def __init__(self) -> None:
+        super().__init__({"i": In(pulse(FIELD)), "o": Out(stream.Signature(WORD))})
 
     def elaborate(self, platform: object) -> Module:
         m, o = Module(), self.o
