@@ -4,10 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mimorx.design import Design
 from mimorx.hw.axi.packing import Word
 from mimorx.hw.axi.shell import AxiShell
+from mimorx.ofdm.packets.scheme import Scheme
 from mimorx.sim.benches.bench import Bench
 from mimorx.sim.exchange import Codes
+from mimorx.sim.packets import PacketBench
+from mimorx.sim.stimulus import PacketFormat, noisy_packets
+from mimorx.tables import wifi
 
 
 class Packet(NamedTuple):
@@ -15,6 +20,17 @@ class Packet(NamedTuple):
 
     data: np.ndarray
     user: np.ndarray
+
+
+def packet_bench(design: Design) -> Bench:
+    """Three short packets, so clean that no LDPC word has a second pass for a deadline to cut."""
+    first = len(wifi.SCHEMES) * (design.link.streams - 1)
+    formats = [
+        PacketFormat(Scheme.of_mcs(4)._replace(is_ht=False), 20),
+        PacketFormat(Scheme.of_mcs(first + 7)._replace(short_prefix=True), 100),
+        PacketFormat(Scheme.of_mcs(first + 1)._replace(ldpc=True), 48, mpdus=2),
+    ]
+    return PacketBench(design, noisy_packets(design, formats, [40.0] * 3, seed=0).codes)
 
 
 def input_packets(shell: AxiShell, bench: Bench) -> list[Packet]:

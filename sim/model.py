@@ -1,6 +1,7 @@
 """The RTL as a third model, for any data."""
 
 import functools
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,17 +10,23 @@ from mimorx import fixedpoint, hw
 from mimorx.design import Design
 from mimorx.errors import CheckFailed, InputError
 from mimorx.fixedpoint.frontend.sync import Read
+from mimorx.frames.packets import Packet
 from mimorx.frames.reception import Reception
 from mimorx.ofdm.conditioning import SETTLING_BLOCKS
 from mimorx.ofdm.front_end import dc_block
-from mimorx.sim import simulators
+from mimorx.ofdm.packets.contents import Mpdu
+from mimorx.ofdm.packets.scheme import SIGNAL, Scheme
+from mimorx.ofdm.packets.signals import MOST_SENDERS, Header, HtSignal, Skip
+from mimorx.sim import packets, simulators
 from mimorx.sim.benches.bench import Bench
 from mimorx.sim.benches.ofdm import FrontBench
 from mimorx.sim.benches.receiver import Batch, ReceiverBench
 from mimorx.sim.exchange import exchange
 from mimorx.sim.runners import Runner
+from mimorx.tables import wifi
 
 _runner = functools.lru_cache(maxsize=8)(Runner)
+_SLOWEST_PACE = 200  # cycles a sample
 
 
 class Receiver:
@@ -104,6 +111,54 @@ def receive_burst(
     bench = FrontBench(design, "radio", np.concatenate([settling, codes[inside - first :]]))
     runner = _runner(design, "radio", simulators.choose(simulator))
     return _checked(runner, bench)
+
+
+class _RtlPacket(Packet):
+    """Its MPDUs and their verdicts are the RTL's."""
+
+    marked: list[Mpdu]
+
+    @property
+    def mpdus(self) -> list[Mpdu]:
+        return self.marked
+
+
+def receive_packets(
+    design: Design, codes: np.ndarray, notice: Callable[[str], None], simulator: str | None = None
+) -> Iterator[Packet]:
+    """What the packet radio finds in a whole recording's codes, at a pace that it keeps up with.
+
+    The figures that its output lacks are the bit-true model's, which has to agree on the rest.
+    """
+    pace = packets.usual_pace(design)
+    run_at = functools.partial(packets.run_radio, design, codes, simulator=simulator)
+    while (run := run_at(pace=pace)).counters["overruns"]:
+        if pace > _SLOWEST_PACE:
+            raise CheckFailed(f"the RTL overruns even at {pace:g} cycles a sample")
+        notice(f"the RTL overruns at {pace:g} cycles a sample, so it runs again at {2 * pace:g}")
+        pace *= 2
+    modelled = run.modelled()
+    for text in packets.mismatches(run, modelled):
+        raise CheckFailed(f"the RTL differs from the bit-true model: {text}")
+    for output, seen in zip(run.outputs, modelled, strict=True):
+        fields = output.header
+        start, offset = ((fields[name] + 2**31) % 2**32 - 2**31 for name in ("time", "offset"))
+        header, level = _header(fields), 2 ** (fields["level"] / 16)
+        figures = offset / 2**20, level, seen.snr_db, seen.carriers, seen.passes
+        packet = _RtlPacket(start, seen.stop, header, output.content, *figures)
+        packet.marked = output.mpdus
+        yield packet
+
+
+def _header(fields: Mapping[str, int]) -> Header:
+    """From the fields of `HEADER`."""
+    skip, rate, length = Skip(fields["skip"]), fields["rate"], fields["length"]
+    if not fields["is_ht"]:
+        return Header(Scheme(*wifi.LEGACY_SCHEMES[rate]), length, rate, None, skip)
+    flags = {name: fields[name] for name in ("stbc", "ldpc", "short_prefix")}
+    ht = HtSignal(rate, int(skip == Skip.WIDE), length, aggregation=fields["is_aggregate"], **flags)
+    [lowest] = [field for field, own in wifi.LEGACY_SCHEMES.items() if own == SIGNAL[:2]]
+    return Header(SIGNAL, length, lowest, ht, skip) if skip else ht.header(lowest, MOST_SENDERS)
 
 
 def decode(

@@ -14,9 +14,10 @@ from mimorx.design.sections import MAX_PASSES
 from mimorx.fixedpoint.radios.wifi.receiver import PacketReceiver
 from mimorx.frames.packets import Packet, read_packets
 from mimorx.hw.blocks import built_from
-from mimorx.hw.interfaces.packets import HEADER
+from mimorx.hw.interfaces.packets import HEADER, OUTPUT
 from mimorx.ofdm.packets.contents import Mpdu
 from mimorx.sim import simulators
+from mimorx.sim.benches.bench import Bench
 from mimorx.sim.benches.packet_beats import beats_of
 from mimorx.sim.exchange import Codes, Progress, Trace, exchange
 from mimorx.sim.runners import Runner
@@ -89,6 +90,18 @@ class Run:
         return model_packets(self.design, self.codes, iter(allowed))
 
 
+class PacketBench(Bench):
+    """A recording as one frame in, and its packets out, if no word is denied a pass."""
+
+    def __init__(self, design: Design, codes: np.ndarray) -> None:
+        codes = padded(design, codes)
+        beats = [beats_of(header_of(own), own.content) for own in model_packets(design, codes)]
+        self.design, self.frames, self.inputs = design, len(beats), {"sample": codes}
+        self.expected = {n: np.concatenate([own[n] for own in beats]) for n in OUTPUT.members}
+        self.input_lengths = np.array([len(codes)])
+        self.output_lengths = np.array([len(own["data"]) for own in beats])
+
+
 def model_packets(
     design: Design, codes: np.ndarray, allowed_passes: Iterator[int] | None = None
 ) -> list[Packet]:
@@ -112,6 +125,11 @@ def padded(design: Design, codes: np.ndarray) -> np.ndarray:
         length = max((packet.stop + _TAIL for packet in read), default=0)
         if length <= len(codes):
             return codes
+
+
+def usual_pace(design: Design) -> float:
+    """Cycles a sample: real time for two antennas, and in proportion for more."""
+    return REAL_TIME * max(design.link.rx / 2, 1)
 
 
 def run_radio(
@@ -172,12 +190,16 @@ def header_of(packet: Packet) -> dict[str, int]:
 def mismatches(run: Run, packets: list[Packet] | None = None) -> Iterator[str]:
     """How the RTL differs from the model's `packets`, the earliest evidence first.
 
-    The packets that it counts as dropped may be missing. After an overrun nothing need agree.
+    The packets that it counts as dropped may be missing. After an overrun it need only not hang.
     """
     packets = run.modelled() if packets is None else packets
     counters, outputs = run.counters, run.outputs
     times = {output.header["time"] for output in outputs}
     kept = [own for own in packets if not counters["dropped"] or own.start % 2**32 in times]
+    if counters["overruns"]:
+        first = run.trace.state_cycles[np.flatnonzero(run.trace.state["overruns"])[0]]
+        outputs = [output for output in outputs if output.cycles[-1] < first]
+        kept = kept[: len(outputs)]
     for number, (output, packet) in enumerate(itertools.zip_longest(outputs, kept)):
         if not packet:
             yield f"packet {number} is not the model's: {output.header}"
@@ -185,6 +207,14 @@ def mismatches(run: Run, packets: list[Packet] | None = None) -> Iterator[str]:
             yield f"packet {number} is missing: the model has {header_of(packet)}"
         elif text := _difference(output, packet):
             yield f"packet {number}, at sample {packet.start}: {text}"
+    if not counters["overruns"]:
+        yield from _miscounts(run, packets, kept)
+    if run.hangs:
+        yield f"it hangs after {len(run.trace.input_cycles)} of {len(run.codes)} samples"
+
+
+def _miscounts(run: Run, packets: list[Packet], kept: list[Packet]) -> Iterator[str]:
+    counters = run.counters
     passes = [count for packet in packets for count in packet.passes.tolist()]
     words = itertools.zip_longest(run.trace.tap["passes"].ravel().tolist(), passes)
     if unequal := [(number, a, b) for number, (a, b) in enumerate(words) if a != b]:
@@ -201,8 +231,6 @@ def mismatches(run: Run, packets: list[Packet] | None = None) -> Iterator[str]:
     for name, count in counts.items():
         if counters[name] != count:
             yield f"the counter {name} is {counters[name]}, the model has {count}"
-    if run.hangs:
-        yield f"it hangs after {len(run.trace.input_cycles)} of {len(run.codes)} samples"
 
 
 def _difference(output: Output, packet: Packet) -> str | None:

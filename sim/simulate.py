@@ -8,15 +8,23 @@ from pathlib import Path
 import numpy as np
 
 from mimorx.design import Design
+from mimorx.design.packets import packet_scheme
 from mimorx.errors import InputError
 from mimorx.frames.control import has_control_word
-from mimorx.hw.blocks import FRONT_BLOCKS, built_from, decodes
-from mimorx.sim import simulators
+from mimorx.hw.blocks import FRONT_BLOCKS, built_from, decodes, takes_packets
+from mimorx.sim import packets, simulators
 from mimorx.sim.benches.ofdm import FrontBench
 from mimorx.sim.benches.receiver import ReceiverBench
 from mimorx.sim.exchange import Progress, exchange
 from mimorx.sim.runners import Runner
-from mimorx.sim.stimulus import noisy_frames
+from mimorx.sim.stimulus import (
+    PacketFormat,
+    SentPackets,
+    noisy_frames,
+    noisy_packets,
+    random_packet,
+)
+from mimorx.tables import wifi
 
 #: A run holds all its beats and LLRs in memory, at about a kilobyte a vector.
 MOST_VECTORS = 2**23
@@ -39,6 +47,23 @@ class Simulation:
     dropped_bursts: int = 0  # of a paced front end; their frames are `dropped_frames`
 
 
+@dataclass(frozen=True, kw_only=True)
+class PacketSimulation(Simulation):
+    """A frame is a packet, but `cut_frames` counts LDPC words.
+
+    A latency runs from a good packet's last sample to its last verdict, and is 0 if none is good.
+    """
+
+    pace: float  # cycles a sample
+    packets: int  # this and the next three are the radio's counters
+    good_mpdus: int
+    bad_mpdus: int
+    overruns: int  # only the packets that left before the first are compared with the model
+    ldpc_words: int
+    ldpc_passes: int  # of them all
+    worst_latency_us: float
+
+
 def simulate(
     design: Design,
     *,
@@ -59,7 +84,8 @@ def simulate(
     an input gap and of an output stall. With `pace`, a vector arrives every so many cycles, as
     from a radio, which drops a frame if the receiver has no slot for it. With `mixed`, each frame
     has a random control word. The front end's blocks get `frames` bursts, and a sample in place of
-    a vector; one that is paced too fast drops whole bursts.
+    a vector; one that is paced too fast drops whole bursts. The packet radio gets packets 2 µs
+    apart, by default in real time, and gives a `PacketSimulation`.
     `waves` is a folder for a waveform file. `simulator` defaults to the fastest.
     """
     levels = np.atleast_1d(np.asarray(ebn0_db, float))
@@ -78,9 +104,24 @@ def simulate(
     ]:
         if not holds:
             raise InputError(f"{name} = {value} is not allowed: use {legal}")
-    if mixed and not (decodes(block) and has_control_word(design)):
+    is_packet_radio = takes_packets(design, block)
+    if mixed and not (is_packet_radio or (decodes(block) and has_control_word(design))):
         raise InputError("only the receiver and the decoder of a flexible design mix formats")
     chosen = simulators.choose(simulator, waves=waves is not None)
+    if is_packet_radio:
+        on_air = _packets(design, np.resize(levels, frames).tolist(), seed, mixed)
+        pace = pace or packets.usual_pace(design) / (1 - stall)
+        run = packets.run_radio(
+            design,
+            on_air.codes,
+            pace=pace,
+            stall=stall,
+            seed=seed,
+            simulator=chosen,
+            waves=waves,
+            progress=progress,
+        )
+        return _judged(run, on_air, chosen, pace)
     runner = Runner(built_from(design, block), block, chosen, waves is not None)
     bench, sent = noisy_frames(design, block, np.resize(levels, frames).tolist(), seed, mixed)
     safe_pace = bench.pace / (1 - stall)
@@ -140,4 +181,41 @@ def simulate(
         late_cycles=int(waits.max()) if pace else 0,
         dropped_frames=dropped_frames,
         dropped_bursts=dropped_bursts,
+    )
+
+
+def _packets(design: Design, levels: list[float], seed: int, mixed: bool) -> SentPackets:
+    if mixed:
+        draws = (np.random.default_rng([seed, index, 1]) for index in range(len(levels)))
+        return noisy_packets(design, [random_packet(design, own) for own in draws], levels, seed)
+    own = PacketFormat(packet_scheme(design), design.air.packet_bytes, design.air.packet_mpdus)
+    return noisy_packets(design, [own] * len(levels), levels, seed)
+
+
+def _judged(run: packets.Run, sent: SentPackets, simulator: str, pace: float) -> PacketSimulation:
+    trace, counters, faults = run.trace, run.counters, list(packets.mismatches(run))
+    by_content = {output.content: output for output in run.outputs}
+    latencies = [
+        int(output.cycles[output.beats["ends_mpdu"] == 1][-1] - trace.input_cycles[stop - 1])
+        for stop, content in zip(sent.stops, sent.contents, strict=True)
+        if (output := by_content.get(content)) and output.mpdus
+    ]
+    waits = trace.input_cycles - np.ceil(pace * np.arange(len(trace.input_cycles)))
+    return PacketSimulation(
+        simulator=simulator,
+        frames=len(sent.stops),
+        mismatches=len(faults),
+        first_mismatch=faults[0] if faults else None,
+        frame_errors=len(sent.stops) - len(latencies),
+        cut_frames=int(trace.tap["cut"].sum()),
+        cycles_per_frame=pace * len(sent.codes) / len(sent.stops),
+        latency_cycles=latencies[0] if latencies else 0,
+        worst_latency_cycles=max(latencies, default=0),
+        late_cycles=int(waits.max(initial=0)),
+        dropped_frames=counters["dropped"],
+        pace=pace,
+        **{name: counters[name] for name in ("packets", "good_mpdus", "bad_mpdus", "overruns")},
+        ldpc_words=len(trace.tap["passes"]),
+        ldpc_passes=int(trace.tap["passes"].sum()),
+        worst_latency_us=max(latencies, default=0) / pace / wifi.SAMPLE_RATE * 1e6,
     )

@@ -10,23 +10,39 @@ from mimorx.design import Design
 from mimorx.errors import InputError
 from mimorx.fixedpoint.loop import Inputs
 from mimorx.golden.link.transmitter import mother_words
-from mimorx.golden.radios.burst import make_burst, over_the_air, relabelled
+from mimorx.golden.radios.burst import make_burst, make_packet, over_the_air, relabelled
 from mimorx.hw.blocks import FRONT_BLOCKS, design_of
 from mimorx.kinds.codes.convolutional import Convolutional
 from mimorx.kinds.codes.ldpc import Ldpc
 from mimorx.kinds.codes.turbo import CRCS, MAX_CODED_BITS, MAX_FILLER, Turbo
 from mimorx.ofdm.conditioning import GEARS, SETTLING_BLOCKS
 from mimorx.ofdm.front_end import dc_block
+from mimorx.ofdm.packets.contents import LONGEST_MPDU
+from mimorx.ofdm.packets.scheme import Scheme
 from mimorx.sim.benches import fixed_bench
 from mimorx.sim.benches.bench import Bench
 from mimorx.sim.benches.ofdm import FrontBench
 from mimorx.sim.benches.receiver import Batch, ReceiverBench, first_pass_llrs
-from mimorx.tables import convolutional, crc, ldpc, qam, qpp
+from mimorx.tables import convolutional, crc, ldpc, qam, qpp, wifi
+
+_HALF_GAP = 20  # samples
 
 
 class Stimulus(NamedTuple):
     bench: Bench
     sent: list[np.ndarray]  # each frame's block
+
+
+class PacketFormat(NamedTuple):
+    scheme: Scheme
+    size: int  # in bytes
+    mpdus: int = 0  # of an aggregate
+
+
+class SentPackets(NamedTuple):
+    codes: np.ndarray  # (samples, rx, 2)
+    stops: list[int]  # the sample after each packet's last
+    contents: list[bytes]
 
 
 def noisy_frames(
@@ -68,6 +84,39 @@ def noisy_bursts(design: Design, block: str, levels: Sequence[float], seed: int)
     places = (np.array(bench.starts) - len(silence)) / len(pieces[0])
     found = np.rint(places).astype(int).clip(0, len(sent) - 1)
     return Stimulus(bench, [frame for index in found for frame in sent[index]])
+
+
+def noisy_packets(
+    design: Design, formats: Sequence[PacketFormat], levels: Sequence[float], seed: int
+) -> SentPackets:
+    """A packet in each format and at each Eb/N0, 2 µs apart, each through a channel of its own."""
+    converted = design.replace({"channel.adc_bits": design.formats.sample.width})
+    pieces, contents = [], []
+    for index, (own, level) in enumerate(zip(formats, levels, strict=True)):
+        random = np.random.default_rng([seed, index])
+        samples, bits = make_packet(design, random, *own)
+        silences = (0, design.link.streams - len(samples)), (_HALF_GAP, _HALF_GAP)
+        samples = np.pad(samples, np.maximum(silences, 0))
+        pieces.append(over_the_air(converted, samples, level, random).T)
+        contents.append(np.packbits(bits, bitorder="little").tobytes())
+    samples = np.concatenate(pieces)
+    stops = np.cumsum([len(piece) for piece in pieces]) - _HALF_GAP
+    codes = np.stack([samples.real, samples.imag], axis=-1).astype(int)
+    return SentPackets(codes, stops.tolist(), contents)
+
+
+def random_packet(design: Design, random: np.random.Generator) -> PacketFormat:
+    """Any that the design's radio decodes, of up to `ofdm.packet_bytes`."""
+    size, kind = _up_to(random, 5, max(design.air.packet_bytes, 5)), random.random()
+    if kind < 0.2:
+        legacy = list(wifi.LEGACY_SCHEMES.values())
+        return PacketFormat(Scheme(*legacy[random.integers(len(legacy))]), min(size, LONGEST_MPDU))
+    ldpc, short_prefix, is_aggregate = (random.random(3) < 0.5).tolist()
+    stbc = kind < 0.35
+    mcs = int(random.integers(len(wifi.SCHEMES) * (1 if stbc else design.link.streams)))
+    scheme = Scheme.of_mcs(mcs)._replace(ldpc=ldpc, short_prefix=short_prefix, stbc=int(stbc))
+    count = _up_to(random, 1, 4) + size // 2048 if is_aggregate and size >= 64 else 0
+    return PacketFormat(scheme, size, count)
 
 
 def frames_in_formats(

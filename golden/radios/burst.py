@@ -14,6 +14,7 @@ from mimorx.golden.radios.wifi.transmitter import ht_signal, modulate
 from mimorx.kinds.keys import refuse
 from mimorx.ofdm.burst import require_one_codeword
 from mimorx.ofdm.packets import contents
+from mimorx.ofdm.packets.scheme import Scheme
 from mimorx.tables.qam import wifi_labels
 
 _ROOM = 256  # samples after a burst, into which its paths may be delayed
@@ -43,7 +44,8 @@ def make_burst(
     """At the transmitter's antennas, with random frames unless `blocks` gives them all."""
     require_one_codeword(design)
     if design.air.packet_bytes:
-        return _packet(design, random, blocks)
+        sizes = design.air.packet_bytes, design.air.packet_mpdus
+        return make_packet(design, random, packet_scheme(design), *sizes, blocks)
     link, burst = design.link, design.burst
     if blocks is None:
         shape = design.frames_per_burst, design.code.payload_bits
@@ -54,9 +56,15 @@ def make_burst(
     return Sent(modem.modulate(burst, grid, design.air.oversampling), blocks)
 
 
-def _packet(design: Design, random: np.random.Generator, bits: np.ndarray | None) -> Sent:
-    """A standard packet. Random MPDUs share `ofdm.packet_bytes` evenly, each with its check."""
-    scheme, size, count = packet_scheme(design), design.air.packet_bytes, design.air.packet_mpdus
+def make_packet(
+    design: Design,
+    random: np.random.Generator,
+    scheme: Scheme,
+    size: int,
+    count: int = 0,
+    bits: np.ndarray | None = None,
+) -> Sent:
+    """A standard packet of `size` bytes: one random MPDU with its check, or `count` aggregated."""
     if not count and size > contents.LONGEST_MPDU and not scheme.is_ht:
         refuse("ofdm.packet_bytes", size, f"a legacy packet has up to {contents.LONGEST_MPDU}")
     if bits is None:

@@ -12,7 +12,7 @@ from mimorx.formats import Format
 from mimorx.frames.control import FIELDS
 
 #: The flags of an output, in the order that `m_axis_tuser` has them.
-_STATUS = ("error", "ok", "passes", "cut", "soft")
+_STATUS = ("error", "in_header", "in_mpdu", "ends_mpdu", "ok", "passes", "cut", "soft")
 
 
 class Member(NamedTuple):
@@ -94,7 +94,8 @@ class Packing(NamedTuple):
             {name: field.shape for name, field in port.payload.shape()}
             for port in (component.i, component.o)
         )
-        o = {"error": 1} | o  # which the shell adds, if the block has none
+        if "in_header" not in o:  # a packet's header and verdicts tell of its faults
+            o = {"error": 1} | o  # which the shell adds, if the block has none
         control = {name: i.pop(name) for name in FIELDS if name in i and "last" in i}
         status = {name: o.pop(name) for name in _STATUS if name in o}
         for data in (i, o):

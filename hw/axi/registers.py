@@ -53,6 +53,24 @@ REGISTERS = {
     "clear": Register(0x10, "write 1 to zero the counters and bit 1 of status"),
 } | COUNTERS
 
+#: The packet radio's own, from 0x40 on, have the names of its ports.
+PACKET_COUNTERS = {
+    "frames": Register(0x20, "packets that have left"),
+    "saturations": COUNTERS["saturations"],
+    "packets": Register(0x40, "packets whose signal fields held, skipped and dropped ones too"),
+    "good_mpdus": Register(0x44, "MPDUs that left with ok"),
+    "bad_mpdus": Register(0x48, "MPDUs that left without it"),
+    "skipped": Register(0x4C, "packets in a format that the core cannot decode"),
+    "cut": Register(0x50, "packets that left with bytes missing"),
+    "dropped": Register(0x54, "packets that found no room, because the output was stalled"),
+    "bad_signals": Register(0x58, "preambles whose signal fields failed"),
+    "overruns": Register(0x5C, "times that the core fell too far behind the samples"),
+}
+PACKET_REGISTERS = {name: own for name, own in REGISTERS.items() if name not in COUNTERS} | {
+    "status": Register(0x0C, "bit 0: a packet is inside; bit 1: there was a drop or an overrun"),
+    **PACKET_COUNTERS,
+}
+
 
 def identity(design: Design) -> dict[str, int]:
     """The registers that never change."""
@@ -63,15 +81,18 @@ def identity(design: Design) -> dict[str, int]:
 
 class Registers(wiring.Component):
     """Each counter grows by its member of the same name in every cycle, and wraps at 32 bits.
+    `errors` sets bit 1 of the status.
 
     Every access is answered with OKAY, and an unused address reads as zero. A read is answered
     in the next cycle; a write, whose address and data are taken together, in the second.
     """
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, for_packets: bool = False) -> None:
         self._identity = identity(design)
-        steps = {name: In(4 if name == "passes" else 1) for name in COUNTERS}
-        super().__init__(BUS | steps | {"busy": In(1)})
+        self.map = PACKET_REGISTERS if for_packets else REGISTERS
+        self.counters = PACKET_COUNTERS if for_packets else COUNTERS
+        steps = {name: In(4 if name == "passes" else 1) for name in self.counters}
+        super().__init__(BUS | steps | {"errors": In(1), "busy": In(1)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -85,7 +106,7 @@ class Registers(wiring.Component):
             flagged.eq(self.errors | (flagged & ~clearing)),
         ]
         values = self._identity | {"status": self.busy | (flagged << 1)}
-        for name in COUNTERS:
+        for name in self.counters:
             values[name] = counter = Signal(32, name=f"{name}_count")
             with m.If(clearing):
                 m.d.sync += counter.eq(getattr(self, name))
@@ -96,7 +117,7 @@ class Registers(wiring.Component):
         with m.If(self.arready):
             m.d.sync += [self.rvalid.eq(self.arvalid), self.rdata.eq(0)]
             for name, value in values.items():
-                with m.If(self.arvalid & (self.araddr[2:] == (REGISTERS[name].address >> 2))):
+                with m.If(self.arvalid & (self.araddr[2:] == (self.map[name].address >> 2))):
                     m.d.sync += self.rdata.eq(value)
         with m.Elif(self.rready):
             m.d.sync += self.rvalid.eq(0)

@@ -4,7 +4,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from amaranth import Cat, ClockDomain, Module, Mux, Signal, Value
+from amaranth import Cat, ClockDomain, Instance, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.data import StructLayout
 from amaranth.lib.fifo import SyncFIFO
@@ -12,8 +12,9 @@ from amaranth.lib.wiring import In, Out
 
 from mimorx.design import Design
 from mimorx.hw.axi.packing import Member, Packing, Word
-from mimorx.hw.axi.registers import BUS, COUNTERS, Registers
-from mimorx.hw.blocks import FRONT_BLOCKS, PREFIX, build_block, built_from, top_name
+from mimorx.hw.axi.registers import BUS, Registers
+from mimorx.hw.blocks import FRONT_BLOCKS, PREFIX, build_block, built_from, takes_packets, top_name
+from mimorx.hw.frontend.crossing import converter_pins, take_samples
 from mimorx.hw.outline import Outline
 from mimorx.hw.parts.arithmetic import saturate
 from mimorx.hw.parts.buffer import Buffer
@@ -43,6 +44,7 @@ class AxiShell(wiring.Component):
     Attributes
     ----------
     decodes, takes_bursts : the block gives decoded bytes; its input is not in frames of vectors.
+    takes_packets : it is the packet radio, which has no `error`, and counters of its own.
     """
 
     added_cycles = 1  # of latency, in the input register
@@ -55,6 +57,8 @@ class AxiShell(wiring.Component):
         self.packing = words = Packing.of(design, self.block)
         self.decodes = "ok" in dict(self.block.o.payload.shape())
         self.takes_bursts = block in FRONT_BLOCKS
+        self.takes_packets = takes_packets(design, block)
+        self.registers = Registers(design, self.takes_packets)
         self.takes_matrices = "h" in dict(self.block.i.payload.shape())
         self.outline = Outline.of(self.block)
         super().__init__(
@@ -77,7 +81,7 @@ class AxiShell(wiring.Component):
         m = Module()
         m.domains.sync = domain = ClockDomain()
         m.d.comb += [domain.clk.eq(self.aclk), domain.rst.eq(~self.aresetn)]
-        registers = m.submodules.registers = Registers(self.design)
+        registers = m.submodules.registers = self.registers
         for name, member in BUS.items():
             inner, outer = getattr(registers, name), getattr(self, f"s_axil_{name}")
             m.d.comb += inner.eq(outer) if member.flow is In else outer.eq(inner)
@@ -88,7 +92,7 @@ class AxiShell(wiring.Component):
         source, is_clipped = self._receive(m)
         out = self.block.o
         results = {name: Value.cast(out.p[name]) for name, _ in out.payload.shape()}
-        if "error" in results:  # the block marks its own frames
+        if "error" in results or self.takes_packets:  # the block marks its own frames
             self._feed(m, source)
         else:
             results |= self._mark_frames(m, source)
@@ -171,18 +175,19 @@ class AxiShell(wiring.Component):
 
     def _count(self, m: Module, registers: Registers, results: Fields, is_clipped: Value) -> None:
         entering = self.s_axis_tvalid & self.s_axis_tready
-        ends, error = self.m_axis_tready & self.m_axis_tlast, results["error"]
-        steps = {
-            "frames": ends,
-            "errors": ends & error,
-            "saturations": delay_flag(m, entering, 1, "entered") & is_clipped,
-        }
+        ends = self.m_axis_tready & self.m_axis_tlast
+        steps = {"frames": ends, "saturations": delay_flag(m, entering, 1, "entered") & is_clipped}
+        if self.takes_packets:
+            self._count_packets(m, registers, steps)
+            return
+        error = results["error"]
+        steps["errors"] = ends & error
         if self.decodes:
             failed = ends & ~results["ok"]
             steps["crc_failures"] = failed if self.takes_bursts else failed & ~error
             steps["passes"] = Mux(ends, results["passes"], 0)
             steps["cuts"] = ends & results.get("cut", 0)
-        m.d.sync += [getattr(registers, name).eq(steps.get(name, 0)) for name in COUNTERS]
+        m.d.sync += [getattr(registers, name).eq(steps.get(name, 0)) for name in registers.counters]
 
         if self.takes_bursts:  # whose input never ends
             m.d.comb += registers.busy.eq(self.m_axis_tvalid)
@@ -193,6 +198,49 @@ class AxiShell(wiring.Component):
             m.d.sync += is_open.eq(~self.s_axis_tlast)
         m.d.sync += inside.eq(inside + (entering & ~is_open) - ends)
         m.d.comb += registers.busy.eq(is_open | (inside != 0))
+
+    def _count_packets(self, m: Module, registers: Registers, steps: Fields) -> None:
+        """The radio's counters cannot be cleared, so the registers follow their lowest bits."""
+        for name in self.block.counters:
+            lowest = getattr(self.block, name)[0]
+            steps[name] = lowest ^ delay_flag(m, lowest, 1, f"earlier_{name}")
+        steps["errors"] = steps["dropped"] | steps["overruns"]
+        m.d.sync += [getattr(registers, name).eq(step) for name, step in steps.items()]
+        m.d.sync += registers.busy.eq(~self.block.is_idle | self.m_axis_tvalid)
+
+
+class ConverterShell(wiring.Component):
+    """An instance of an `AxiShell`, with the pins of a `ConverterTop` in place of `s_axis`."""
+
+    def __init__(self, shell: AxiShell) -> None:
+        self._shell, self.name = shell, f"{shell.core_name}_adc"
+        members = shell.signature.members.items()
+        self._shared = {name: own for name, own in members if not name.startswith("s_axis_")}
+        super().__init__(self._shared | converter_pins(shell.block))
+
+    def verilog_text(self) -> str:
+        return to_verilog(self, self.name, [getattr(self, n) for n in self.signature.members])
+
+    def elaborate(self, platform: object) -> Module:
+        m, shell = Module(), self._shell
+        m.domains.sync = domain = ClockDomain()
+        m.d.comb += [domain.clk.eq(self.aclk), domain.rst.eq(~self.aresetn)]
+        samples, [member] = take_samples(m, self), shell.packing.input_data.members
+        codes = (samples.p.word_select(n, member.bits) for n in range(member.elements))
+        words = (Cat(code, code[-1].replicate(8 * member.size - len(code))) for code in codes)
+        pins = {
+            f"{'i' if own.flow is In else 'o'}_{name}": getattr(self, name)
+            for name, own in self._shared.items()
+        }
+        m.submodules.axi = Instance(
+            shell.name,
+            i_s_axis_tvalid=samples.valid,
+            o_s_axis_tready=samples.ready,
+            i_s_axis_tdata=Cat(words),
+            i_s_axis_tlast=0,
+            **pins,
+        )
+        return m
 
 
 def _stream_ports(name: str, data: Word, user: Word, forward: Any, back: Any) -> dict[str, Any]:

@@ -4,7 +4,7 @@
 from typing import Any
 
 from amaranth import ClockDomain, Module, ResetSignal, Signal
-from amaranth.lib import wiring
+from amaranth.lib import stream, wiring
 from amaranth.lib.cdc import FFSynchronizer, ResetSynchronizer
 from amaranth.lib.fifo import AsyncFIFOBuffered
 from amaranth.lib.wiring import In, Out
@@ -34,28 +34,38 @@ class ConverterTop(wiring.Component):
 
     def __init__(self, block: Any, module: str | None = None) -> None:
         self.block, self._module = block, module
-        width = block.i.payload.shape().size
-        pins = {"sample_clk": In(1), "sample_valid": In(1), "sample": In(width), "lost": Out(1)}
         self._state = {name: own for name, own in block.signature.members.items() if own.is_port}
-        super().__init__(pins | {"o": Out(block.o.signature)} | self._state)
+        super().__init__(converter_pins(block) | {"o": Out(block.o.signature)} | self._state)
 
     def elaborate(self, platform: object) -> Module:
-        m, block, lost = Module(), self.block, Signal()
+        m, block = Module(), self.block
         m.submodules.core = instance_of(self._module, block) if self._module else block
-        m.domains.sample = domain = ClockDomain(local=True)
-        m.d.comb += domain.clk.eq(self.sample_clk)
-        m.submodules.reset = ResetSynchronizer(ResetSignal(), domain="sample")
-        queue = m.submodules.queue = AsyncFIFOBuffered(
-            width=len(self.sample), depth=_DEPTH, w_domain="sample", r_domain="sync"
-        )
-        m.d.sample += [queue.w_data.eq(self.sample), queue.w_en.eq(self.sample_valid)]
-        m.d.sample += lost.eq(lost | (queue.w_en & ~queue.w_rdy))
-        m.submodules.lost = FFSynchronizer(lost, self.lost)
+        samples = take_samples(m, self)
         wiring.connect(m, block.o, wiring.flipped(self.o))
         m.d.comb += [getattr(self, name).eq(getattr(block, name)) for name in self._state]
         m.d.comb += [
-            block.i.valid.eq(queue.r_rdy),
-            block.i.payload.eq(queue.r_data),
-            queue.r_en.eq(block.i.ready),
+            block.i.valid.eq(samples.valid),
+            block.i.payload.eq(samples.payload),
+            samples.ready.eq(block.i.ready),
         ]
         return m
+
+
+def converter_pins(block: Any) -> dict[str, Any]:
+    width = block.i.payload.shape().size
+    return {"sample_clk": In(1), "sample_valid": In(1), "sample": In(width), "lost": Out(1)}
+
+
+def take_samples(m: Module, top: Any) -> stream.Interface:
+    """The samples on a top's `converter_pins`, as a stream on the core's clock."""
+    lost = Signal()
+    m.domains.sample = domain = ClockDomain(local=True)
+    m.d.comb += domain.clk.eq(top.sample_clk)
+    m.submodules.reset = ResetSynchronizer(ResetSignal(), domain="sample")
+    queue = m.submodules.queue = AsyncFIFOBuffered(
+        width=len(top.sample), depth=_DEPTH, w_domain="sample", r_domain="sync"
+    )
+    m.d.sample += [queue.w_data.eq(top.sample), queue.w_en.eq(top.sample_valid)]
+    m.d.sample += lost.eq(lost | (queue.w_en & ~queue.w_rdy))
+    m.submodules.lost = FFSynchronizer(lost, top.lost)
+    return queue.r_stream

@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """What the datasheet and the C header say of a core: from its ports, and its kinds' records."""
 
 from collections.abc import Iterator
@@ -7,9 +8,11 @@ from amaranth.lib import wiring
 
 from mimorx.design import Design
 from mimorx.frames.control import FIELDS
-from mimorx.hw.axi.shell import AxiShell
+from mimorx.hw.axi.shell import AxiShell, ConverterShell
+from mimorx.hw.interfaces.packets import HEADER
 from mimorx.hw.verilog import flat_ports
 from mimorx.kinds.keys import assignment
+from mimorx.ofdm.packets.signals import Skip
 
 #: The blocks that belong to no kind.
 _SUMMARIES = {
@@ -39,20 +42,68 @@ _MEANINGS = {
     "cut": "the frame lost passes to the deadline",
     "soft": "the beat carries a combined LLR instead of a byte",
 }
+_PACKET_SUMMARY = (
+    "An 802.11a/g/n receiver for 20 MHz: converter samples in, each packet's header, bytes and "
+    "frame checks out."
+)
+_PACKET_MEANINGS = {
+    "data": "a byte of the header or of the packet; bit 0 was sent first",
+    "in_header": "the byte is one of the header's",
+    "in_mpdu": "the byte is an MPDU's, not a delimiter's or padding",
+    "ends_mpdu": "it is an MPDU's last",
+    "ok": "with ends_mpdu: the MPDU's frame check holds",
+    "cut": "with tlast: the packet has fewer bytes than its header says",
+}
+_HEADER_MEANINGS = {
+    "skip": "0, or why the packet was not decoded and has no other bytes",
+    "rate": "the MCS with is_ht; otherwise the four rate bits of L-SIG, the first highest",
+    "is_ht": "the packet is HT-mixed, not legacy",
+    "ldpc": "it has the LDPC code",
+    "stbc": "it has STBC",
+    "short_prefix": "it has the short guard interval",
+    "is_aggregate": "it is an A-MPDU",
+    "time": "the number of its first sample, counted from reset; it wraps",
+    "length": "its bytes, as announced",
+    "level": "16 log2 of the mean square of its samples' codes",
+    "offset": "the carrier offset, signed, in 2^-20 cycles a sample",
+}
+_SKIPS = {
+    Skip.VHT: "the VHT format",
+    Skip.WIDE: "40 MHz",
+    Skip.MCS: "an MCS above 31",
+    Skip.EXTENSION_STREAMS: "extension streams",
+    Skip.STREAMS: "more streams than the core has",
+    Skip.STBC: "STBC with several streams",
+}
 
 
 def facts(shell: AxiShell, design: Design, block: str) -> dict[str, Any]:
     """For the templates. `design` has the user's own format, and `shell.design` the largest."""
-    members = shell.signature.members.items()
     return {
-        "summary": _summary(design, block),
+        "summary": _PACKET_SUMMARY if shell.takes_packets else _summary(design, block),
         "meanings": _meanings(shell),
         "code_keys": list(_code_keys(shell)),
         "refused_bytes": _refused_bytes(shell) if shell.packing.control.size else 0,
         "sources": _sources(shell, block),
-        "ports": [(n, len(getattr(shell, n)), member.flow is wiring.In) for n, member in members],
+        "ports": _ports(shell),
         "core_ports": [(n, len(wires), is_input) for n, wires, is_input in flat_ports(shell.block)],
         "latencies": {_case(inner): cycles for inner, cycles in latencies(shell, design).items()},
+    } | (_packet_facts(shell) if shell.takes_packets else {})
+
+
+def _ports(top: wiring.Component) -> list[tuple[str, int, bool]]:
+    members = top.signature.members.items()
+    return [(name, len(getattr(top, name)), member.flow is wiring.In) for name, member in members]
+
+
+def _packet_facts(shell: AxiShell) -> dict[str, Any]:
+    fields = [(name, HEADER[name], meaning) for name, meaning in _HEADER_MEANINGS.items()]
+    return {
+        "converter_ports": _ports(ConverterShell(shell)),
+        "header": [(name, own.offset, own.width, meaning) for name, own, meaning in fields],
+        "header_bytes": HEADER.size // 8,
+        "skips": [(skip.name, skip.value, _SKIPS[skip]) for skip in Skip if skip],
+        "inner": shell.block.core.schedule.inner,
     }
 
 
@@ -93,7 +144,9 @@ def _meanings(shell: AxiShell) -> dict[str, str]:
     meanings |= {name: output.meaning for name, output in design.detector_kind.outputs.items()}
     meanings |= {member.name: FIELDS[member.name].doc for member in shell.packing.control.members}
     meanings["prior"] = f"the decoder's {design.detector.feedback} LLRs; zeros on a first pass"
-    if shell.takes_bursts:
+    if shell.takes_packets:
+        meanings |= _PACKET_MEANINGS
+    elif shell.takes_bursts:
         meanings["error"] = "a burst was dropped before this one"
     elif design.flexible and not design.code.frame_keys:
         meanings["block"] += f": always {design.code.block}"

@@ -55,13 +55,14 @@ class Bundle:
     ) -> None:
         from mimorx import hw
         from mimorx.export import datasheet
-        from mimorx.hw.axi.registers import COUNTERS, REGISTERS, identity
-        from mimorx.hw.axi.shell import AxiShell
+        from mimorx.hw.axi.registers import identity
+        from mimorx.hw.axi.shell import AxiShell, ConverterShell
         from mimorx.hw.frontend.crossing import ConverterTop, takes_samples
         from mimorx.hw.verilog import component_verilog
-        from mimorx.sim.axi_vectors import vector_files
+        from mimorx.sim.axi_vectors import packet_bench, vector_files
         from mimorx.sim.builds import make_flags
         from mimorx.sim.exchange import patience
+        from mimorx.sim.packets import usual_pace
         from mimorx.sim.stimulus import noisy_frames
 
         clock_mhz = number(1, 5000)("the clock in MHz", clock_mhz)
@@ -70,7 +71,10 @@ class Bundle:
         verilog = hw.verilog_text(design, block, prefix)
         self._verilog = {f"{core}.v": verilog, f"{top}.v": shell.verilog_text()}
         converter_top = f"{core}_adc" if takes_samples(shell.block) else None
-        if converter_top:
+        if shell.takes_packets:
+            design = shell.design  # what it sends has no bearing on the core
+            self._verilog[f"{converter_top}.v"] = ConverterShell(shell).verilog_text()
+        elif converter_top:
             crossing = component_verilog(ConverterTop(shell.block, core), converter_top, "crossing")
             self._verilog[f"{converter_top}.v"] = crossing
         values = datasheet.facts(shell, design, block) | {
@@ -83,8 +87,8 @@ class Bundle:
             "shell": shell,
             "design": shell.design,
             "packing": shell.packing,
-            "registers": REGISTERS,
-            "counters": COUNTERS,
+            "registers": shell.registers.map,
+            "pace": usual_pace(design),
             "identity": identity(shell.design),
             "patience": 4 * patience(shell.design, shell.outline),
             "make_flags": make_flags(len(verilog)),
@@ -93,7 +97,11 @@ class Bundle:
         }
         # The testbench sends faster than a converter, so a second burst could be dropped.
         levels = _EBN0_DB[:1] if shell.takes_bursts else _EBN0_DB
-        bench = noisy_frames(design, block, levels, seed=0).bench
+        bench = (
+            packet_bench(design)
+            if shell.takes_packets
+            else noisy_frames(design, block, levels, seed=0).bench
+        )
         self._texts = (
             self._verilog
             | {f"{core}.toml": design_text(design), "Makefile": render("Makefile.j2", **values)}

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from mimorx.design import Design
-from mimorx.design.packets import packet_core
+from mimorx.design.packets import packet_core, packet_radio
 from mimorx.frames.packets import Carriers, Packet, read_packets
 from mimorx.golden import qam
 from mimorx.io.recordings import Recording
@@ -52,6 +52,10 @@ def _read(
         read = at_unit_peak(recording, size).read
         return read_packets(in_float.PacketReceiver(design, read, length, antennas), length)
     codes = in_codes(recording, size, design.formats.sample, notice)
+    if model == "rtl":
+        from mimorx.sim.model import receive_packets
+
+        return receive_packets(packet_radio(design, antennas), codes(0, length), notice)
     from mimorx.fixedpoint.radios.wifi.receiver import PacketReceiver
 
     return read_packets(PacketReceiver(design, codes, length, antennas), length)
