@@ -36,8 +36,9 @@ LEVELS = {1: [-1, 1], 2: [-3, -1, 3, 1], 3: [-7, -5, -1, -3, 7, 5, 1, 3]}
 
 
 @functools.cache
-def core_of(antennas=None, detector="kbest"):
-    changes = {} if detector == "kbest" else {"detector.kind": detector}
+def core_of(antennas=None, detector="kbest", cycles_per_vector=2):
+    changes = {"hardware.cycles_per_vector": cycles_per_vector}
+    changes |= {} if detector == "kbest" else {"detector.kind": detector}
     return packet_core(load_design("wifi-ht20").replace(changes), antennas)
 
 
@@ -257,7 +258,16 @@ def run_rtl(core, fields, folder, slack=0):
         rows.append(ports["i"].pack(named, len(beats)))
     job = Job(folder=str(folder), ports=ports, output_beats=2**30, patience=12_000)
     job.save(np.concatenate(rows), np.zeros((0, 2)))
-    options = job.output_beats, job.patience, LINGER, 0, 0, 0, 0
+    options = (
+        job.output_beats,
+        job.patience,
+        LINGER,
+        job.stall,
+        job.pace,
+        job.seed,
+        job.slots,
+        *job.hold,
+    )
     subprocess.run([program, *map(str, options)], cwd=folder, check=True)
 
     taken, given = job.log("i")[:, 0].astype(int), job.log("o")
@@ -285,10 +295,10 @@ def run_rtl(core, fields, folder, slack=0):
 @pytest.mark.soak
 @pytest.mark.parametrize("slack", [0, 60_000])
 @pytest.mark.parametrize(
-    ("antennas", "detector"), [(None, "kbest"), (1, "lc-kbest"), (3, "mmse-ic"), (4, "lmmse")]
+    ("antennas", "detector", "cycles"), [(None, "kbest", 2), (1, "lmmse", 4), (4, "mmse-ic", 2)]
 )
-def test_the_rtl_equals_the_model(tmp_path, antennas, detector, slack):
-    rng, core, fields = np.random.default_rng(slack), core_of(antennas, detector), []
+def test_the_rtl_equals_the_model(tmp_path, antennas, detector, cycles, slack):
+    rng, core, fields = np.random.default_rng(slack), core_of(antennas, detector, cycles), []
     for _ in range(150):
         scheme = scheme_of(int(rng.integers(8 * core.link.streams)), ldpc=rng.random() < 0.7)
         scheme = scheme._replace(stbc=int(scheme.streams == 1 and rng.random() < 0.3))
