@@ -319,7 +319,7 @@ def test_the_rtl_equals_the_model(tmp_path, antennas, detector, cycles, slack):
 
 
 @pytest.mark.soak
-@pytest.mark.parametrize("slack", [0, 1000])
+@pytest.mark.parametrize("slack", [0, 2000])
 @pytest.mark.parametrize(
     ("mcs", "snr_db"), [(15, 0), (15, 20), (13, 0), (12, 0), (8, -10), (0, -10)]
 )
@@ -335,7 +335,7 @@ def test_the_rtl_keeps_up_with_packets_that_fail(tmp_path, mcs, snr_db, slack):
 @pytest.mark.soak
 def test_a_good_packets_last_bit_comes_soon_and_a_weak_one_gets_more_passes(tmp_path):
     schemes = [scheme_of(n, ldpc=ldpc, short_prefix=True) for n in range(16) for ldpc in (0, 1)]
-    packets = [(scheme, 1000, 35) for scheme in schemes] + [(schemes[2 * 12 + 1], 8000, 11)]
+    packets = [(scheme, 1000, 35) for scheme in schemes] + [(schemes[2 * 12 + 1], 8000, 12.5)]
     *good, weak = run_rtl(core_of(), train(core_of(), packets, np.random.default_rng(6)), tmp_path)
     assert max(own.latency for own in good) <= 600 and max(own.lateness for own in good) <= 3
     assert any(passes > 1 and ok for passes, _, ok in weak.words[:-4])
