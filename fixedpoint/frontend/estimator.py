@@ -10,10 +10,12 @@ import numpy as np
 from mimorx.design import Design
 from mimorx.fixedpoint.frontend.arithmetic import Words, narrowed, pair, store, times
 from mimorx.fixedpoint.frontend.fft import bit_reversed
+from mimorx.fixedpoint.frontend.phase_loop import PhaseFollower
 from mimorx.fixedpoint.frontend.tracker import track
 from mimorx.fixedpoint.narrow import Word, words
 from mimorx.lanes import inline, kernel
 from mimorx.ofdm.front_end import MOST_SHIFTS, NOISE_FWL, Plan, codes_of
+from mimorx.ofdm.phase_loop import PhaseLoop
 
 
 class Vectors(NamedTuple):
@@ -48,6 +50,8 @@ class Estimator:
     def __init__(self, design: Design, plan: Plan) -> None:
         self.design, self.plan, reach = design, plan, design.estimation.reach
         self._bins = bit_reversed(design.burst.fft)[design.burst.carriers]
+        loop = PhaseLoop.of(design)
+        self._follower = PhaseFollower(design, loop) if loop else None
         self._constants = _Constants(
             words(Words, design.formats),
             codes_of(plan.weights, design.formats.twiddle),
@@ -64,6 +68,8 @@ class Estimator:
         y = np.ascontiguousarray(spectra[:, :, self._bins].swapaxes(1, 2), np.int64)
         trained = Training(*np.zeros((3, *y.shape[1:3], design.link.streams, 2), np.int64))
         n0 = _estimate(y, self._constants, *trained)
+        if self._follower:
+            self._follower.follow(trained.h, y[design.burst.training :], n0)
         h = track(design, self.plan, trained.h, y)
         places = tuple(place[: design.frame_places.size] for place in design.burst.data)
         return Vectors(h[places], y[places], np.full(design.frame_places.size, n0)), trained

@@ -12,6 +12,7 @@ from amaranth.lib.wiring import In, Out
 from mimorx.design import Design
 from mimorx.formats import Format, Sign
 from mimorx.hw.frontend.complex import TABLE_CYCLES, table
+from mimorx.hw.frontend.phase_loop import follow_phase
 from mimorx.hw.frontend.sweep import READ, Scheduler, Sweeps, carriers_of_sweeps
 from mimorx.hw.frontend.tracker import track
 from mimorx.hw.interfaces import layouts
@@ -20,6 +21,7 @@ from mimorx.hw.parts.products import Dot, Term, complex_terms, dot_products
 from mimorx.hw.parts.registers import Ram, count, delay_flag, register
 from mimorx.hw.parts.timeline import Held, Timeline, drive_arrays, latch_array, steady
 from mimorx.ofdm.front_end import MOST_SHIFTS, NOISE_FWL, Plan, codes_of
+from mimorx.ofdm.phase_loop import PhaseLoop
 
 _QUEUED = 4  # vectors that may wait at the output before the sweep pauses
 
@@ -53,8 +55,9 @@ class Estimator(wiring.Component):
         N0 ∝ Σ |raw − smooth|²
 
     A power of two brings the channel's mean power near 1, and scales y and N0 with it. Pilots then
-    correct each stream's gain in every symbol: see `track`. A sweep takes a carrier every
-    `interval` cycles, and ends `sweep_cycles` after its last.
+    correct each stream's gain in every symbol: see `track`, and for a burst without pilots
+    `follow_phase`. A sweep takes a carrier every `interval` cycles, and ends `sweep_cycles` after
+    its last.
 
     Members
     -------
@@ -209,6 +212,8 @@ class Estimator(wiring.Component):
         y, tracked = [[next(scaled_y) for _ in own] for own in s.y], 0
         if design.burst.known[-1].any():
             h, tracked = track(t.section("tracker"), design, self._plan, s, h, y)
+        elif loop := PhaseLoop.of(design):
+            y, tracked = follow_phase(t.section("phase_loop"), design, loop, s, h, y, n0)
         vector = Signal.like(self.o.payload, name="vector")
         done = drive_arrays(m, vector, h=h, y=y)
 

@@ -12,6 +12,7 @@ from mimorx.io.recordings import Recording
 from mimorx.kinds.keys import choice, refuse
 from mimorx.ofdm.burst import require_one_codeword
 from mimorx.ofdm.front_end import dc_block, dc_history, lacking, snr_db
+from mimorx.ofdm.phase_loop import PhaseLoop
 from mimorx.radio.burst import Burst
 from mimorx.radio.offsets import large_offset_hz, resting_dc
 from mimorx.radio.packets import packets
@@ -126,6 +127,9 @@ def _in_integers(
     counts = replace(recording, piece=lambda start, stop: (codes(start, stop) @ [1, 1j]).T)
     dc = np.rint(resting_dc(counts, dc_block(design.air))[:, None].view(float)).astype(np.int64)
     read = front_end.conditioned(codes, recording.length, dc)
+    # What rounding H and y adds is not the recording's noise. A phase loop rounds y a second time.
+    roundings = 2 if PhaseLoop.of(design) else 1
+    rounding = (roundings * f.y.lsb**2 + design.link.streams * f.h.lsb**2) / 6
     starts = front_end.synchroniser.starts(read, recording.length)
     for start in _whole(design, starts, recording, notice):
         stages = front_end.burst(read, start)
@@ -140,7 +144,6 @@ def _in_integers(
         n0 = max(stages.inputs.n0.max(), 0.5) * f.n0.lsb
         soft = decision_directed.soft_decisions(design, h, y, n0)
         points, power = soft.estimate.reshape(-1, design.link.streams), np.mean(abs(h) ** 2)
-        rounding = (f.y.lsb**2 + design.link.streams * f.h.lsb**2) / 6
         residual = np.mean(abs(y - (h * soft.mean[..., None, :]).sum(axis=-1)) ** 2) - rounding
         turns = stages.angle * f.angle.lsb / 2
         yield Burst(

@@ -65,3 +65,17 @@ def test_both_models_read_the_same_snr():
         recording, _ = on_air(design, ebn0_db, bursts=1)
         [in_float], [in_fixed] = (radio.receive(design, recording, model) for model in MODELS)
         assert in_fixed.snr_db == pytest.approx(in_float.snr_db, abs=1)
+
+
+@pytest.mark.parametrize("streams", [1, 2])
+def test_the_fixed_front_end_follows_the_phase_of_a_burst_without_pilots(streams):
+    design = load_design("testbed-2x2", {"link.tx": streams, "link.rx": 2})
+    recording, sent = on_air(design, 25, bursts=1)
+    # A step in each prefix, where it reads as a carrier offset that the data do not have.
+    turns = np.ones(recording.shape[1], complex)
+    for window in design.burst.windows[design.burst.training :]:
+        turns[200 + window - 80 : 200 + window - 20] = np.exp(0.06j)
+    [burst] = radio.receive(design, recording * turns, "fixed")
+    assert abs(burst.carrier_offset_hz) > 80  # which turns the last symbol by 0.45 rad
+    np.testing.assert_array_equal(burst.bits, sent[0])
+    assert burst.evm_db < -18

@@ -20,11 +20,18 @@ CYCLES_A_SAMPLE = 75 / 15.36
 soak = pytest.mark.soak
 LEAST = {"ofdm.symbols": 1, "code.block": 40, "schedule.inner": [1, 1]}
 DC = {"channel.dc_offset": 0.5, "ofdm.advance": 6}
+NO_PILOTS = {"ofdm.fft": 128, "ofdm.carriers": 64, "ofdm.pilots": "none", "ofdm.symbols": 3}
+ONE_STREAM = {"link.tx": 1, "link.rx": 3, "ofdm.fft": 256, "ofdm.carriers": 128}
 CASES = {
     "sync": ("sync", {"estimator.offset_symbols": 1, "ofdm.oversampling": 2} | DC),
     "fft": ("fft", {"ofdm.symbols": 1}),
     "fft-128": pytest.param("fft", {"ofdm.fft": 128}, marks=soak),
     "estimator": ("estimator", {"estimator.reach": 3}),
+    "phase-loop": ("estimator", NO_PILOTS | {"link.modulation": "16qam", "ofdm.symbols": 2}),
+    "phase-loop-qpsk": pytest.param("estimator", NO_PILOTS | {"link.rx": 4}, marks=soak),
+    "phase-loop-of-one-stream": pytest.param(
+        "estimator", NO_PILOTS | ONE_STREAM | {"link.modulation": "64qam"}, marks=soak
+    ),
     "no-pilots": pytest.param("frontend", {"ofdm.pilots": "none", "link.rx": 3}, marks=soak),
     "wifi-pilots": pytest.param(
         "frontend",
