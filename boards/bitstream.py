@@ -14,8 +14,11 @@ from mimorx.boards.gateware.harness import Harness
 from mimorx.boards.gateware.pll import Ecp5Pll, Xilinx7Pll, check_clock
 from mimorx.boards.gateware.station import Station
 from mimorx.boards.gateware.top import Top
+from mimorx.boards.placer import place
+from mimorx.boards.placer.fabric import Fabric
 from mimorx.boards.timing import hold_violations, read_timing
 from mimorx.boards.tools import LOG, find_tool, run_stage
+from mimorx.cache import cached_entry, digest, source_digest
 from mimorx.design import Design, design_text
 from mimorx.errors import CheckFailed, InputError
 from mimorx.files import sole_writer, write_whole
@@ -24,9 +27,7 @@ from mimorx.hw.verilog import tidied
 TOP = "top"
 _STAGES = 4
 _LARGEST_SEED = 2**31 - 1
-# nextpnr's default placer and router take over four times as long on a full part. The static
-# placer's time follows the part's size, though, so it is the slower one for a small design.
-_FEW_LUTS = 2000
+_PACKED, _PLACED = "packed.json", "placed.json"
 _MISSED = "missed"
 _REPORTS = ("nextpnr.log", "timing.json")
 _PRODUCTS = ("top.bit", "top.bin", "top.lpf", "top.xdc", "top.tcl", *_REPORTS)
@@ -83,7 +84,7 @@ def _build(
 ) -> Build:
     sources, clock_mhz = top_sources(design, target, block, clock_mhz)
     sources["design.toml"] = design_text(design)
-    if not target.part:
+    if target.fabric is None:
         files = _replace_build(folder, {**sources, "README.txt": _NOT_BUILT})
         return Build(clock_mhz=clock_mhz, files=files)
 
@@ -92,11 +93,15 @@ def _build(
     area, mapped = map_to_fpga(sources["top.v"], TOP, "ecp5")
     check_fit(area, target, design)
     done(2, _STAGES)
-    options = [*target.part, "--placer", "heap" if area.luts < _FEW_LUTS else "static"]
-    options += ["--router", "router2", "--timing-allow-fail", "--seed", str(seed)]
-    options += ["--json", NETLIST]
-    options += ["--lpf", "top.lpf", "--textcfg", "top.config", "--report", "timing.json"]
-    routed = run_stage(nextpnr, options, {NETLIST: mapped / NETLIST, "top.lpf": sources["top.lpf"]})
+    options = [*target.part, "--json", NETLIST, "--lpf", "top.lpf"]
+    options += ["--pack-only", "--write", _PACKED]
+    cells = run_stage(nextpnr, options, {NETLIST: mapped / NETLIST, "top.lpf": sources["top.lpf"]})
+    options = [*target.part, "--json", _PLACED, "--no-pack", "--no-place", "--seed", str(seed)]
+    # nextpnr's default router takes over four times as long on a full part.
+    options += ["--router", "router2", "--router2-alt-weights"]
+    options += ["--freq", str(clock_mhz), "--timing-allow-fail"]
+    options += ["--textcfg", "top.config", "--report", "timing.json"]
+    routed = run_stage(nextpnr, options, {_PLACED: _placed(cells / _PACKED, target.fabric, seed)})
     timing = read_timing(routed / "timing.json")
     reports = {"nextpnr.log": routed / LOG, "timing.json": routed / "timing.json"}
     if timing.fmax_mhz < round(clock_mhz, 2):
@@ -123,6 +128,14 @@ def _build(
         area=area,
         tools=(*area.tools, str(nextpnr)),
     )
+
+
+def _placed(packed: Path, fabric: Fabric, seed: int) -> Path:
+    def write(folder: Path) -> None:
+        (folder / _PLACED).write_text(place(packed, fabric, seed))
+
+    key = digest(packed.parent.name, str(seed), source_digest("boards/placer"))
+    return cached_entry("stages", f"placer-{key}", write) / _PLACED
 
 
 def top_sources(

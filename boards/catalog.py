@@ -4,6 +4,7 @@ import importlib
 from dataclasses import dataclass
 from typing import Any
 
+from mimorx.boards.placer.fabric import ECP5_45F, ECP5_85F, Fabric
 from mimorx.boards.tools import INSTALL_EXTRA
 from mimorx.errors import InputError, ToolError
 
@@ -15,6 +16,7 @@ class Board:
     clock_mhz: float  # the default
     #: nextpnr's options for the part. A board without them gets a Vivado project.
     part: tuple[str, ...] = ()
+    fabric: Fabric | None = None
     capacity: tuple[tuple[str, int], ...] = ()
     #: openFPGALoader's name for it.
     loader: str
@@ -45,6 +47,7 @@ BOARDS = {
             platform_class="ulx3s.ULX3S_45F_Platform",
             clock_mhz=50,
             part=("--45k", "--package", "CABGA381", "--speed", "6"),
+            fabric=ECP5_45F,
             capacity=_ECP5_45F,
             loader="ulx3s",
             held_high=_ESP32_GPIO0,
@@ -54,6 +57,7 @@ BOARDS = {
             platform_class="ulx3s.ULX3S_85F_Platform",
             clock_mhz=75,
             part=("--85k", "--package", "CABGA381", "--speed", "6"),
+            fabric=ECP5_85F,
             capacity=_ECP5_85F,
             loader="ulx3s",
             held_high=_ESP32_GPIO0,
@@ -63,6 +67,7 @@ BOARDS = {
             platform_class="ecpix5.ECPIX585Platform",
             clock_mhz=75,
             part=("--um5g-85k", "--package", "CABGA554", "--speed", "8"),
+            fabric=ECP5_85F,
             capacity=_ECP5_85F,
             loader="ecpix5",
         ),

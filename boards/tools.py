@@ -14,7 +14,7 @@ from pathlib import Path
 from mimorx.cache import PACKAGE, cached_entry, digest
 from mimorx.errors import ToolError
 
-#: A native program that is older is passed over. nextpnr 0.7 brought the static placer.
+#: A native program that is older is passed over.
 OLDEST = {"yosys": (0, 60), "nextpnr-ecp5": (0, 7)}
 LOG = "run.log"
 INSTALL_EXTRA = "install the extra, in a checkout of mimorx, with: pip install '.[boards]'"

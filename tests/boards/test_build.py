@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 import subprocess
+from collections import defaultdict
 from dataclasses import replace
 
 import pytest
@@ -64,6 +65,34 @@ def test_a_block_builds_and_a_missed_clock_spares_it(cli, tmp_path):
     assert re.search(r"not 400: the critical path is in .*demapper", missed.err)
     assert (tmp_path / "missed" / "nextpnr.log").is_file()
     assert (tmp_path / "top.bit").read_bytes() == built
+
+
+def test_the_placement_keeps_the_rules_of_the_ecp5s_tiles(cli, monkeypatch, tmp_path):
+    given = {}
+
+    def watched(tool, options, inputs):
+        given.update(inputs)
+        return run_stage(tool, options, inputs)
+
+    monkeypatch.setattr(bitstream, "run_stage", watched)
+    assert cli("build", *SMALL, "--board", "ulx3s-45f", "-o", tmp_path).code == 0
+    [top] = json.loads(given["placed.json"].read_text())["modules"].values()
+    cells = {cell["attributes"]["NEXTPNR_BEL"]: cell for cell in top["cells"].values()}
+    assert len(cells) == len(top["cells"])
+
+    controls, carries = defaultdict(set), defaultdict(list)
+    for bel, cell in cells.items():
+        nets, settings = cell["connections"], cell["parameters"]
+        if cell["type"] == "TRELLIS_FF":
+            tile, in_slice = bel.rsplit("/", 1)[0], bel.rsplit(".", 1)[0]
+            controls[tile].add(str([nets["CLK"], nets.get("LSR"), settings.get("LSRMUX")]))
+            controls[in_slice].add(str([nets.get("CE"), settings.get("CEMUX")]))
+        for net in (*nets.get("FCO", ()), *nets.get("FCI", ())):
+            x, y, letter, half = re.fullmatch(r"X(\d+)/Y(\d+)/SLICE(.)\.K(.)", bel).groups()
+            carries[net].append((int(y), 8 * int(x) + 2 * "ABCD".index(letter) + int(half)))
+    assert {len(own) for own in controls.values()} == {1}
+    links = [sorted(ends) for ends in carries.values() if len(ends) == 2]
+    assert {(b[0] - a[0], b[1] - a[1]) for a, b in links} == {(0, 1)}
 
 
 def test_too_big_fails_before_place_and_route(cli, monkeypatch, tmp_path):
@@ -128,6 +157,8 @@ def test_the_ulx3s_keeps_its_esp32_from_loading_a_bitstream(board):
 
 def test_a_hold_violation_fails_the_build(cli, monkeypatch, tmp_path):
     def with_a_violation(tool, options, inputs):
+        if "--router" not in options:
+            return run_stage(tool, options, inputs)
         routed = shutil.copytree(run_stage(tool, options, inputs), tmp_path / "routed")
         with (routed / LOG).open("a") as log:
             print("Warning: Hold/min time violation for clock 'posedge clk':", file=log)
@@ -143,9 +174,7 @@ def test_a_hold_violation_fails_the_build(cli, monkeypatch, tmp_path):
 @pytest.mark.parametrize(
     ("version", "is_taken"), [("0.4-1", False), ("nextpnr-0.7", True), ("nextpnr-0.10-3-g1a", True)]
 )
-def test_a_nextpnr_without_the_static_placer_is_passed_over(
-    monkeypatch, tmp_path, version, is_taken
-):
+def test_an_old_nextpnr_is_passed_over(monkeypatch, tmp_path, version, is_taken):
     program = tmp_path / "nextpnr-ecp5"
     program.write_text(f"#!/bin/sh\necho 'nextpnr-ecp5 -- Place and Route (Version {version})' >&2")
     program.chmod(0o755)
