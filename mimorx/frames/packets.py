@@ -129,7 +129,8 @@ def read_packets(
     """
     preambles, busy_until = _Preambles(layer, length), -OVERLAP
     for preamble in preambles:
-        if preamble.start < (-OVERLAP if preamble.is_clear else busy_until):
+        busy_until = -OVERLAP if preamble.is_clear else busy_until
+        if preamble.start < busy_until:
             continue
         demodulator = layer.demodulator(preamble)
         demodulator.train(Training.of(SIGNAL), True)
@@ -150,7 +151,6 @@ def read_packets(
                 options["max_passes"] = _for_words(header, len(carriers.y), allowed_passes)
             bits, passes = layer.decode(scheme, header.length, *carriers, **options)
             content, busy_until = descrambled(bits, header.length), stop - OVERLAP
-            busy_until = busy_until if len(content) == header.length else -OVERLAP
         figures = preamble.offset, demodulator.level, demodulator.snr_db
         yield Packet(preamble.start, stop, header, content, *figures, carriers, passes)
 

@@ -69,13 +69,13 @@ class HtSignal(NamedTuple):
 
     def bits(self) -> np.ndarray:
         """All 48, with the CRC and the tail."""
-        content = np.concatenate(list(map(_bits, self, _HT_WIDTHS)))
+        content = np.concatenate(list(map(_bits, self, HT_WIDTHS)))
         return np.concatenate([content, crc8(content), np.zeros(TAIL, np.uint8)])
 
     @classmethod
     def parse(cls, bits: np.ndarray) -> "HtSignal | None":
         """The inverse of `bits`, or None if the CRC or the tail is wrong."""
-        signal = cls(*map(_number, np.split(bits, np.cumsum(_HT_WIDTHS))[:-1]))
+        signal = cls(*map(_number, np.split(bits, np.cumsum(HT_WIDTHS))[:-1]))
         return signal if np.array_equal(signal.bits(), bits) else None
 
     def header(self, rate_field: int, streams: int) -> Header:
@@ -95,7 +95,7 @@ class HtSignal(NamedTuple):
         return Header(scheme, self.length, rate_field, self)
 
 
-_HT_WIDTHS = (7, 1, 16, 1, 1, 1, 1, 2, 1, 1, 2)
+HT_WIDTHS = (7, 1, 16, 1, 1, 1, 1, 2, 1, 1, 2)
 
 
 def legacy_signal(rate_field: int, length: int) -> np.ndarray:
