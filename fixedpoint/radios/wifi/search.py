@@ -87,9 +87,11 @@ def _size(x: int, y: int) -> int:
 
 @inline
 def _ones(word: int) -> int:
-    word = (word & 0x5555555555555555) + ((word >> 1) & 0x5555555555555555)
+    """The sign bit is counted apart, since compiled code assumes that no signed sum overflows."""
+    sign = int(word < 0)
+    word = (word & 0x5555555555555555) + ((word >> 1) & 0x1555555555555555)
     word = (word & 0x3333333333333333) + ((word >> 2) & 0x3333333333333333)
-    return (((word + (word >> 4)) & 0x0F0F0F0F0F0F0F0F) * 0x0101010101010101) >> 56
+    return sign + ((word + (word >> 4)) & 0x0F0F0F0F0F0F0F0F) % 255
 
 
 @inline

@@ -3,7 +3,7 @@
 
 from typing import Any
 
-from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
+from amaranth import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.data import ArrayLayout, StructLayout
 from amaranth.lib.wiring import In, Out
@@ -187,8 +187,6 @@ def _match(t: Timeline, sectors: list[Held], coarse: Held) -> Held:
     m, taps = t.m, plan.REFERENCE[::-1]
     phase = Signal(_PHASE_BITS)
     now = _accumulated(t, Cat(1, coarse.value).as_signed(), coarse.since, phase).since
-    is_real = Cat(Const(int(tap.real != 0), 1) for tap in taps)
-    is_negative = Cat(Const(int(tap.real + tap.imag < 0), 1) for tap in taps)
     levels, squares = tree_levels(len(taps)), []
     quarters = [(len(taps) // 2 - ones) ** 2 for ones in range(len(taps) + 1)]
     for sector in sectors:
@@ -196,8 +194,12 @@ def _match(t: Timeline, sectors: list[Held], coarse: Held) -> Held:
         i, q = Signal(len(taps)), Signal(len(taps))
         with m.If(t.tick(now)):
             m.d.sync += [i.eq(Cat(quadrant.xor(), i)), q.eq(Cat(quadrant[1], q))]
-        for signs in ((i & is_real) | (q & ~is_real), (q & is_real) | (~i & ~is_real)):
-            ones = tree_sum(m, list(signs ^ is_negative), levels)
+        # Each tap is a power of j, so the axes of its product with x are ±I or ±Q.
+        real = [(a if tap.real else b) for a, b, tap in zip(i, q, taps, strict=True)]
+        imag = [(b if tap.real else ~a) for a, b, tap in zip(i, q, taps, strict=True)]
+        for signs in (real, imag):
+            flipped = zip(signs, taps.real + taps.imag < 0, strict=True)
+            ones = tree_sum(m, [~sign if flips else sign for sign, flips in flipped], levels)
             squares.append(register(m, pick(ones, quarters), "square"))
     more = tree_levels(len(squares))
     match = tree_sum(m, squares, more)[plan.MATCH_SHIFT - 2 :]

@@ -40,7 +40,7 @@ class Windows(wiring.Component):
     is_overrun : Out
         A window of this packet was too old.
     is_behind : Out
-        The samples are a quarter of the way to that.
+        The last window was a quarter of the ring old.
     """
 
     i: In(stream.Signature(RUN))
@@ -82,7 +82,7 @@ class Windows(wiring.Component):
             with m.State("samples"), m.If(~age[-1] & self.is_settled):
                 m.d.sync += symbol.last.eq((left == 1) | (is_cut & may_end))
                 m.d.sync += self.is_overrun.eq(self.is_overrun | is_old)
-                m.d.sync += self.is_behind.eq(age > _OLDEST // 4)
+                m.d.sync += self.is_behind.eq(age > RING // 4)
                 m.next = "offer"
             with m.State("offer"), m.If(o.ready):
                 m.d.sync += [planned.eq(planned + run.spacing), left.eq(left - 1)]
