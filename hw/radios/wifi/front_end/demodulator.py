@@ -88,9 +88,10 @@ class Demodulator(wiring.Component):
         vectors = Vectors(beats, channel.column(now), Held(beats.timeline, y, now, "y"), f, flips)
         vectors.give_pilots(tracker.i)
         # L-SIG is a field of its own.
-        ends_field = symbol.last | (symbol.first & (symbol.part == Part.SIGNALS))
+        is_signal = symbol.part == Part.SIGNALS
+        ends_field = symbol.last | (symbol.first & is_signal)
         vectors.give(self.o, channel.n0, scheme, beats.held(ends_field, "ends_field"))
-        m.d.comb += [self.is_turned.eq(vectors.leans_on_i()), self.level.eq(channel.level)]
+        m.d.comb += [self.is_turned.eq(vectors.leans_on_i(is_signal)), self.level.eq(channel.level)]
         self._sequence(m, beats, tracker, channel.is_done)
         return m
 

@@ -42,12 +42,13 @@ class Vectors:
         valid = self._beats.during(now, Sweep.PILOTS) & self._beats.closes.at(now)
         self._t.m.d.comb += [o.valid.eq(valid), o.payload.eq(self._matched.value)]
 
-    def leans_on_i(self) -> Value:
-        """For the last symbol but one, and then the last: whether Σ(|I| − |Q|) is positive."""
+    def leans_on_i(self, is_signal: Value) -> Value:
+        """For the last signal symbol but one, and the last: whether Σ(|I| − |Q|) is positive."""
         m, now = self._t.m, self._matched.since
         real, imag = (register(m, abs(axis), "size") for axis in self._axes())
         lead, results = Signal(signed(len(real) + 8)), Signal(2)
         valid = self._beats.during(now + 1, Sweep.PLAIN)
+        valid &= self._beats.held(is_signal, "is_signal").at(now + 1)
         with m.If(delay_flag(m, valid & self._beats.last.at(now + 1), 1, "ends")):
             m.d.sync += [results.eq(Cat(results[1], lead > 0)), lead.eq(0)]
         with m.Elif(valid):
