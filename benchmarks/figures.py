@@ -29,7 +29,8 @@ from measuring import (
     sweep,
     threshold_row,
 )
-from realtime_figures import realtime, realtime_gates, realtime_rtl
+from realtime_figures import REALTIME_MHZ, realtime, realtime_gates, realtime_rtl
+from wifi_figures import wifi_gains, wifi_rates
 
 from mimorx import boards, fixedpoint, golden, hw, load_design
 from mimorx.files import write_whole
@@ -231,6 +232,7 @@ GROUPS: dict[str, Callable[[], Rows]] = {
     "realtime": realtime,
     "realtime-rtl": realtime_rtl,
     "realtime-gates": realtime_gates,
+    "realtime-board": lambda: routed("lte-realtime", "ulx3s-85f", REALTIME_MHZ),
     "gates": gates,
     "board-4x4": lambda: routed("lte-4x4", "ulx3s-85f", CLOCK_MHZ),
     "board-2x2": lambda: routed("lte-2x2", "ulx3s-45f", 50),
@@ -249,6 +251,9 @@ GROUPS: dict[str, Callable[[], Rows]] = {
     "ofdm-measured": ofdm_measured,
     "ofdm-cycles": ofdm_cycles,
     "ofdm-board": lambda: routed("testbed-2x2", "ulx3s-85f", CLOCK_MHZ, "radio"),
+    "wifi-rates": wifi_rates,
+    "wifi-gains": wifi_gains,
+    "wifi-board": lambda: routed("wifi-ht20", "ulx3s-85f", CLOCK_MHZ, "radio"),
     "detectors": detectors,
     "precoded": precoded,
     "switching": switching,
