@@ -21,8 +21,7 @@ _BATCH = 128
 
 def required_ebn0(design: Design, frames: int, seed: int) -> float | None:
     """The Eb/N0 at which the bit-true model reaches `TARGET_FER`, by bisection on common frames."""
-    _, high = _bisected(functools.partial(_is_enough, design, frames, seed))
-    return round(high, 2) if high < _RANGE_DB[1] else None
+    return _least(functools.partial(_is_enough, design, frames, seed))
 
 
 def paced_ebn0(design: Design, frames: int, seed: int, pace: Pace) -> float | None:
@@ -36,10 +35,9 @@ def paced_ebn0(design: Design, frames: int, seed: int, pace: Pace) -> float | No
         return sweep.points[0].frame_errors <= most
 
     try:
-        _, high = _bisected(is_enough)
+        return _least(is_enough)
     except TooFast:
         return None
-    return round(high, 2) if high < _RANGE_DB[1] else None
 
 
 def is_required_ebn0(design: Design, frames: int, seed: int, stored: float | None) -> bool:
@@ -47,6 +45,11 @@ def is_required_ebn0(design: Design, frames: int, seed: int, stored: float | Non
     low, high = _bisected(lambda ebn0_db: stored is not None and round(ebn0_db, 2) >= stored)
     is_enough = functools.partial(_is_enough, design, frames, seed)
     return not is_enough(low) and (stored is None or is_enough(high))
+
+
+def _least(is_enough: Callable[[float], bool]) -> float | None:
+    _, high = _bisected(is_enough)
+    return round(high, 2) if high < _RANGE_DB[1] else None
 
 
 def _bisected(is_enough: Callable[[float], bool]) -> tuple[float, float]:
