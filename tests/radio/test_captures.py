@@ -12,6 +12,7 @@ from mimorx.ofdm.packets import scheme as fields
 from mimorx.ofdm.packets.contents import with_frame_check
 
 ZERO_FORCING_BIT_ERRORS = {2: 662, 3: 224, 4: 265, 5: 218}
+MODELS = ["float", "fixed", pytest.param("rtl", marks=pytest.mark.soak)]
 WIFI = load_design("wifi-ht20")
 
 
@@ -20,7 +21,7 @@ def bits_of(values, width):
     return (values.transpose(0, 2, 1)[..., None] >> np.arange(width)[::-1] & 1).ravel()
 
 
-@pytest.mark.parametrize("model", ["float", "fixed", pytest.param("rtl", marks=pytest.mark.soak)])
+@pytest.mark.parametrize("model", MODELS)
 def test_the_whole_ad9361_frames_have_no_error(cli, checkout, outside, model):
     capture = outside / "captures" / "ad9361_2x2_qpsk" / "capture.npz"
     design = checkout / "examples" / "ad9361-2x2.toml"
@@ -79,7 +80,7 @@ def mixed(samples, random):
     return air + random.normal(size=(*air.shape, 2)) @ [1, 1j] * np.std(samples) * 0.007
 
 
-@pytest.mark.parametrize("model", ["float", "fixed"])
+@pytest.mark.parametrize("model", MODELS)
 def test_others_packets_give_their_payloads(outside, model):
     random, cases = np.random.default_rng(0), list(outside_packets(outside))
     assert len(cases) == 43
@@ -106,7 +107,7 @@ def test_our_802_11n_frames_are_theirs(outside):
         np.testing.assert_allclose(ours[:, ~is_windowed], samples[:, ~is_windowed], atol=2e-5)
 
 
-@pytest.mark.parametrize("model", ["float", "fixed"])
+@pytest.mark.parametrize("model", MODELS)
 def test_real_wifi_frames_pass_their_frame_check(cli, outside, model):
     folder = outside / "captures" / "wifi_80211n_frames"
     with (folder / "frames.csv").open() as file:
