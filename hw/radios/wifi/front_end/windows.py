@@ -40,7 +40,7 @@ class Windows(wiring.Component):
     is_overrun : Out
         A window of this packet was too old.
     is_behind : Out
-        The last window was a quarter of the ring old.
+        The latest window is an eighth of the ring old. It ages while the next run is awaited too.
     """
 
     i: In(stream.Signature(RUN))
@@ -64,6 +64,7 @@ class Windows(wiring.Component):
         age, found = lead(m, self.time, end), register(m, self.rival.payload + FOUND, "found")
         is_old = register(m, ~age[-1] & (age[:-1] > _OLDEST), "is_old")
         is_cut = (self.rival.valid & lead(m, found, end)[-1]) | is_old
+        m.d.sync += self.is_behind.eq(~age[-1] & (age[:-1] > RING // 8))
         may_end = (run.part == Part.DATA) & (symbol.number[0] | ~run.in_pairs)
         m.d.comb += symbol.part.eq(run.part)
 
@@ -82,7 +83,6 @@ class Windows(wiring.Component):
             with m.State("samples"), m.If(~age[-1] & self.is_settled):
                 m.d.sync += symbol.last.eq((left == 1) | (is_cut & may_end))
                 m.d.sync += self.is_overrun.eq(self.is_overrun | is_old)
-                m.d.sync += self.is_behind.eq(age > RING // 4)
                 m.next = "offer"
             with m.State("offer"), m.If(o.ready):
                 m.d.sync += [planned.eq(planned + run.spacing), left.eq(left - 1)]
