@@ -14,6 +14,7 @@ from mimorx.hw.loop.exported import ExportedDecoder, ExportedReceiver
 from mimorx.hw.outline import Outline
 from mimorx.hw.parts.pipeline import Stallable
 from mimorx.hw.radios.burst import Radio
+from mimorx.hw.radios.wifi.radio import PacketRadio
 from mimorx.kinds.keys import refuse
 from mimorx.kinds.records import load
 from mimorx.kinds.registry import CODES, DETECTORS
@@ -69,8 +70,6 @@ def built_from(design: Design, block: str) -> Design:
 def build_block(design: Design, block: str = "receiver") -> Any:
     """A `wiring.Component` with the streams `i` and `o`."""
     if takes_packets(design, block):
-        from mimorx.hw.radios.wifi.radio import PacketRadio
-
         return PacketRadio(design)
     if block in FRONT_BLOCKS and takes_packets(design, "radio"):
         cure = "use the block radio, or set it to 0"

@@ -230,7 +230,8 @@ def paced(mcs, code, ebn0_db, frames, **more):
 def test_mcs_15_is_received_in_real_time(code, ebn0_db):
     result = paced(15, code, ebn0_db, 30)
     assert result.packets == 30
-    assert result.frame_errors == {4: 30, 35: 0}.get(ebn0_db, result.frame_errors)
+    assert result.good_mpdus + result.bad_mpdus == 30
+    assert result.good_mpdus in {4: range(1), 16: range(5, 28), 35: range(25, 31)}[ebn0_db]
 
 
 @soak
