@@ -11,7 +11,7 @@ from amaranth.lib.data import ArrayLayout
 from mimorx.hw.frontend.complex import narrowed
 from mimorx.hw.frontend.correlator import tree_levels, tree_sum
 from mimorx.hw.interfaces.layouts import array
-from mimorx.hw.parts.arithmetic import narrow, pick, rounded, saturate, shape_of
+from mimorx.hw.parts.arithmetic import narrow, pick, rounded, saturate, shape_of, times
 from mimorx.hw.parts.registers import Ram, delay, delay_flag, register, unshared
 from mimorx.hw.parts.timeline import Held
 from mimorx.hw.radios.wifi.front_end.sweeps import Beats, Sweep
@@ -190,7 +190,7 @@ class Channel:
             m.d.sync += louder.eq(Cat(Const(0, 2), louder[: kept - 2], louder[kept - 2 :].any()))
 
         coarse = register(m, narrow(louder, fwl, f.n0), "coarse")
-        scaled = register(m, coarse * scaling.noise_factor, "scaled")
+        scaled = register(m, times(coarse, scaling.noise_factor), "scaled")
         measured = saturate(register(m, rounded(scaled, f.n0.fwl + 8, f.n0), "measured"), f.n0)
         ends = delay_flag(m, decides & ~is_weak, 2, "ends")
         is_legacy = ends & ~scheme.is_ht

@@ -7,7 +7,7 @@ from amaranth import Cat, Mux, Signal, Value, signed
 from amaranth.lib import stream
 
 from mimorx.hw.frontend.complex import PRODUCT_CYCLES, narrowed, product
-from mimorx.hw.parts.arithmetic import rescale, total
+from mimorx.hw.parts.arithmetic import rescale, times, total
 from mimorx.hw.parts.registers import Ram, delay_flag, register
 from mimorx.hw.parts.timeline import Held
 from mimorx.hw.radios.wifi.front_end.channel import multiplied, sum_of_squares
@@ -118,10 +118,12 @@ class Vectors:
         """A carrier's columns of H and its y, and the time at which its last beat has them."""
         m, f, beats, now = self._t.m, self._f, self._beats, self._h.since
         spreads = register(m, scheme.is_bpsk & scheme.last_sender.any(), "spreads")
-        factor, h_fwl = Mux(spreads, ROOT_TWO, 0), f.h.fwl + ROOT_TWO_FWL + 1
+        h_fwl = f.h.fwl + ROOT_TWO_FWL + 1
         fwl, exact = max(h_fwl, f.y.fwl), []
         for h, y in zip(self._h.value, self._y.at(now + 3), strict=True):
-            real, imag = (multiplied(m, self._over_senders(axis, now, "row"), factor) for axis in h)
+            rows = (self._over_senders(axis, now, "row")[: len(axis) + 2] for axis in h)
+            rows = (register(m, Mux(spreads, row, 0).as_signed(), "spread") for row in rows)
+            real, imag = (register(m, times(row, ROOT_TWO), "quadrature") for row in rows)
             own = [rescale(axis, f.y.fwl, fwl) for axis in y]
             exact += [own[0] - rescale(imag, h_fwl, fwl), own[1] + rescale(real, h_fwl, fwl)]
         y = narrowed(m, [register(m, axis, "spread") for axis in exact], fwl, f.y)
