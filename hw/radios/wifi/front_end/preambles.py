@@ -34,11 +34,16 @@ class Preambles(wiring.Component):
         `o` has shown the first that counts, or that there is none, for some cycles.
     """
 
-    i: In(pulse(PREAMBLE))
-    busy: In(pulse(TIME_BITS))
-    time: In(TIME_BITS)
-    o: Out(stream.Signature(PREAMBLE))
-    is_settled: Out(1)
+    def __init__(self) -> None:
+        super().__init__(
+            {
+                "i": In(pulse(PREAMBLE)),
+                "busy": In(pulse(TIME_BITS)),
+                "time": In(TIME_BITS),
+                "o": Out(stream.Signature(PREAMBLE)),
+                "is_settled": Out(1),
+            }
+        )
 
     def elaborate(self, platform: object) -> Module:
         m, o = Module(), self.o

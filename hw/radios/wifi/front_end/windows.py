@@ -43,16 +43,21 @@ class Windows(wiring.Component):
         The latest window is an eighth of the ring old. It ages while the next run is awaited too.
     """
 
-    i: In(stream.Signature(RUN))
-    start: In(TIME_BITS)
-    time: In(TIME_BITS)
-    rival: In(pulse(TIME_BITS))
-    is_settled: In(1)
-    slip: In(signed(FFT_BITS))
-    has_room: In(1)
-    o: Out(stream.Signature(WINDOW))
-    is_overrun: Out(1)
-    is_behind: Out(1)
+    def __init__(self) -> None:
+        super().__init__(
+            {
+                "i": In(stream.Signature(RUN)),
+                "start": In(TIME_BITS),
+                "time": In(TIME_BITS),
+                "rival": In(pulse(TIME_BITS)),
+                "is_settled": In(1),
+                "slip": In(signed(FFT_BITS)),
+                "has_room": In(1),
+                "o": Out(stream.Signature(WINDOW)),
+                "is_overrun": Out(1),
+                "is_behind": Out(1),
+            }
+        )
 
     def elaborate(self, platform: object) -> Module:
         m, i, o, symbol = Module(), self.i, self.o, self.o.p.symbol
