@@ -5,6 +5,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
+from amaranth import Value
 
 from mimorx import hw
 from mimorx.boards.gateware.station import LEDS, Station
@@ -64,9 +65,11 @@ class SimulatedPort:
 def simulated_board(design):
     baud = CLOCK_MHZ * 1e6 / CYCLES_PER_BIT
     station = Station(design, CLOCK_MHZ, hw.top_name(), baud)
+    members = station.signature.flatten(station)
+    ports = {"__".join(path): (Value.cast(value), None) for path, _, value in members}
     sources = {
         "receiver.v": hw.verilog_text(design),
-        "station.v": to_verilog(station, "station", None),
+        "station.v": to_verilog(station, "station", ports),
         BENCH.name: BENCH.read_text(),
     }
     flags = ["--cc", "--exe", "--main", "--timing", "-Wno-fatal", "-Wno-lint"]
