@@ -100,6 +100,7 @@ def test_fusesoc_simulates_and_lints_it(turbo):
     passes(turbo, *command, "lint", "mimorx_turbo")
 
 
+@pytest.mark.budget
 def test_a_parent_core_inherits_the_waivers(turbo):
     parent = {
         "name": "::parent:1",
@@ -172,7 +173,12 @@ def test_another_makefile_is_left_alone(cli, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("command", "block"), [("decode", "turbo"), ("detect", "detector"), ("receive", "receiver")]
+    ("command", "block"),
+    [
+        ("decode", "turbo"),
+        ("detect", "detector"),
+        pytest.param("receive", "receiver", marks=pytest.mark.budget),
+    ],
 )
 def test_your_own_data_runs_through_the_testbench(cli, tmp_path, command, block):
     sent = golden.make_frames(TINY, 9, 2)

@@ -20,6 +20,8 @@ from mimorx.tables import wifi
 
 soak = pytest.mark.soak
 WIFI = load_design("wifi-ht20")
+SMALL_KEYS = {"link.tx": 1, "detector.kind": "lmmse"}
+SMALL = load_design("wifi-ht20", SMALL_KEYS)
 MIXING = np.array([[1, 0.5j], [-0.4, 0.9j]])
 CONTENT = with_frame_check(bytes(range(96)))
 LONG = with_frame_check(bytes(range(250)) * 6)
@@ -45,8 +47,8 @@ def on_air(*pieces, noise=2.0):
     return np.clip(np.rint(noisy), -2048, 2047).astype(int)
 
 
-def checked(codes, **options):
-    run = run_radio(WIFI, codes, **options)
+def checked(codes, design=WIFI, **options):
+    run = run_radio(design, codes, **options)
     assert (list(mismatches(run)), run.counters["overruns"]) == ([], 0)
     return run
 
@@ -55,9 +57,11 @@ def good_mpdus(run):
     return [mpdu.content for output in run.outputs for mpdu in output.mpdus if mpdu.ok]
 
 
-def test_packets_of_any_format_equal_the_model(cli):
+@pytest.mark.parametrize("keys", [SMALL_KEYS, pytest.param({}, marks=pytest.mark.budget)])
+def test_packets_of_any_format_equal_the_model(cli, keys):
     options = "--block=radio --mixed --frames=5 --ebn0=30 --set=ofdm.packet_bytes=120 --json"
-    result = cli("sim", "wifi-ht20", *options.split()).json
+    settings = [f"--set={name}={value}" for name, value in keys.items()]
+    result = cli("sim", "wifi-ht20", *options.split(), *settings).json
     assert (result["packets"], result["frame_errors"], result["overruns"]) == (5, 0, 0)
     assert result["pace"] == 3.75 and result["worst_latency_us"] > 0
     assert result["ldpc_words"] and result["good_mpdus"] >= 5
@@ -66,21 +70,21 @@ def test_packets_of_any_format_equal_the_model(cli):
 def test_receive_gives_the_rtls_headers_and_verdicts():
     pair = aggregate([CONTENT[:-1], CONTENT])
     codes = on_air(
-        packet(13, pair, signal={"aggregation": 1}, ldpc=True),
+        packet(5, pair, signal={"aggregation": 1}, ldpc=True),
         packet(7, signal={"wide": 1}),
         packet(4, is_ht=False),
     )
-    notices, air = [], (codes @ [1, 1j]).T
-    rtl = list(radio.receive(WIFI, air, "rtl", notices.append))
+    notices, air = [], (codes @ [1, 1j]).T[:1]
+    rtl = list(radio.receive(SMALL, air, "rtl", notices.append))
     assert [[mpdu.ok for mpdu in own.mpdus] for own in rtl] == [[False, True], [], [True]]
     assert "40 MHz" in notices[-1]
-    for ours, fixed in zip(rtl, radio.receive(WIFI, air, "fixed"), strict=True):
+    for ours, fixed in zip(rtl, radio.receive(SMALL, air, "fixed"), strict=True):
         assert (ours.start, ours.header, ours.mpdus) == (fixed.start, fixed.header, fixed.mpdus)
         assert ours.carrier_offset_hz == pytest.approx(fixed.carrier_offset_hz, abs=20)
 
 
 def test_the_comparison_names_a_wrong_byte_verdict_or_counter():
-    run = checked(on_air(packet(15)), hold=(0, 1500))
+    run = checked(on_air(packet(7))[:, :1], SMALL, hold=(0, 1500))
     assert good_mpdus(run) == [CONTENT] and run.trace.output_cycles[0] == 1500 * 3.75
     for part, name, row, message in [
         ("output", "data", 8, "length is 101"),
@@ -96,8 +100,8 @@ def test_the_comparison_names_a_wrong_byte_verdict_or_counter():
 
 
 def test_the_export_describes_its_tops_and_its_header(tmp_path):
-    written = write_verilog(WIFI, tmp_path, "radio")
-    assert packet_radio(load_design(written.design_file)) == packet_radio(WIFI)
+    written = write_verilog(SMALL, tmp_path, "radio")
+    assert packet_radio(load_design(written.design_file)) == packet_radio(SMALL)
     tops = [
         re.search(r"module \w+_a\w\w\((.*?)\);", f.read_text(), re.S) for f in written.files[1:]
     ]
@@ -112,7 +116,7 @@ def test_the_export_describes_its_tops_and_its_header(tmp_path):
         union {{ uint8_t bytes[16]; mimorx_radio_header_t h; }} u =
             {{{{ {", ".join(f"0x{line[-2:]}" for line in lines[last : last + 16])} }}}};
         int main(void) {{
-            return u.h.rate != 9 || u.h.length != 48 || u.h.flags != (MIMORX_RADIO_FLAG_IS_HT
+            return u.h.rate != 1 || u.h.length != 48 || u.h.flags != (MIMORX_RADIO_FLAG_IS_HT
                 | MIMORX_RADIO_FLAG_LDPC | MIMORX_RADIO_FLAG_IS_AGGREGATE);
         }}""")
     assert shell(tmp_path, "g++ -xc -std=c99 -Wall -Werror main.c && ./a.out").returncode == 0

@@ -85,6 +85,9 @@ CASES = {
     "mmse-ic-64qam": ("mmse-ic", 2, "64qam", {"hardware.cycles_per_vector": 5}, 1),
 }
 
+SECOND_OF_A_KIND = ("kbest-three-siblings", "rescoring-whole-tree", "joint-labelled", "mmse-ic")
+CASES |= {name: pytest.param(CASES[name], marks=pytest.mark.budget) for name in SECOND_OF_A_KIND}
+
 
 @pytest.mark.parametrize("case", CASES.values(), ids=CASES)
 def test_the_rtl_equals_the_model_for_any_mix(case):

@@ -77,6 +77,7 @@ def test_the_command_writes_a_smaller_design_within_the_budget(cli, tmp_path):
     assert count_loss(found, waterfall, range(10_000), seed=5).low <= 0.8
 
 
+@pytest.mark.budget
 def test_a_flexible_core_with_another_detector_and_code_is_optimised():
     keys = {"detector.kind": "lmmse", "code.kind": "none", "link.rx": 4, "formats.h": [3, 9]}
     design = TINY.replace(keys | {"code.block": 40, "flexible.block": 40, "flexible.vectors": 16})
