@@ -30,7 +30,6 @@ _KEPT = ("detector.", "hardware.", "formats.")
 _LDPC_KEYS = ("code.algorithm", "code.schedule", "code.offset", "code.scale", "schedule.inner")
 
 
-@functools.lru_cache(maxsize=8)
 def packet_core(design: Design, antennas: int | None = None) -> Design:
     """A flexible LDPC receiver with the design's detector, for every MCS of its streams.
 
@@ -63,7 +62,6 @@ def packet_core(design: Design, antennas: int | None = None) -> Design:
     return resolve(design.name, defaults | keys)
 
 
-@functools.lru_cache(maxsize=8)
 def packet_radio(design: Design, antennas: int | None = None) -> Design:
     """What the radio's RTL is made from: the same for all that differ only in what they send."""
     core = packet_core(design, antennas)
