@@ -20,6 +20,8 @@ def _threshold(design: Any) -> tuple[str, str]:
 
 def realtime() -> Rows:
     yield "`lte-realtime` behind a 10 MHz carrier: Eb/N0 for FER 0.01", *_threshold(REALTIME)
+    one_pass = REALTIME.replace({"schedule.inner": [8]})
+    yield "The same with one pass of eight iterations", *_threshold(one_pass)
     [point] = sweep(REALTIME, 1.8, frames=5000, **PACE._asdict()).points
     yield (
         f"`lte-realtime` at 1.8 dB, which is {point.snr_db:.1f} dB at an antenna",
