@@ -66,7 +66,7 @@ def test_a_burst_is_corrected_by_the_angle_of_its_first_data_symbol(run_bench, d
     run_bench(unit, bench)
     assert list(got) == [start + unit.latency + n for start in starts for n in range(points)]
     n = (np.arange(burst.fft) + design.air.advance) % burst.fft
-    ages = burst.windows[:, None, None] - burst.windows[0] + n
+    ages = burst.windows[:, None, None] - burst.windows[0] - plan.cfo_origin + n
     windows = stored[:symbols, n].swapaxes(1, 2) * f.sample.lsb / 2**plan.headroom
     wanted = windows * np.exp(-1j * np.pi * angle * ages / burst.fft)
     assert np.array(list(got.values())) * f.spectrum.lsb == pytest.approx(wanted.ravel(), abs=3e-3)
