@@ -13,6 +13,7 @@ from mimorx.design.sections import MAX_ITERATIONS
 from mimorx.errors import InputError
 from mimorx.kinds.codes.ldpc import Ldpc
 from mimorx.kinds.keys import refuse
+from mimorx.kinds.registry import CODES
 from mimorx.kinds.signals import Formats
 from mimorx.ofdm.packets.scheme import SERVICE, TAIL, Codeword, Scheme
 from mimorx.ofdm.packets.signals import MOST_SENDERS
@@ -88,7 +89,7 @@ def packet_scheme(design: Design) -> Scheme:
         rate,
         link.streams,
         is_ht=ofdm.packet_format != "legacy",
-        ldpc=ofdm.packet_code == "ldpc",
+        ldpc=CODES[ofdm.packet_code].keys is Ldpc,
         stbc=int(ofdm.packet_format == "stbc"),
         short_prefix=ofdm.packet_prefix < wifi.PREFIX,
     )

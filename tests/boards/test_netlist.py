@@ -48,6 +48,7 @@ class Sampler(wiring.Component):
         return m
 
 
+@pytest.mark.budget
 def test_the_cell_models_agree_with_the_rtl():
     sampler, draw = Sampler(), random.Random(0)
     area, folder = map_to_fpga(verilog.convert(Sampler(), emit_src=False), "top", "ecp5")

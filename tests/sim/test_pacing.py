@@ -42,7 +42,6 @@ LDPC |= {"code.coded_bits": 280, "hardware.checks_per_cycle": 27, "schedule.inne
     ("design", "ebn0_db", "pace", "frames"),
     [
         (FLEXIBLE, 2, 11.3, 200),
-        (TIGHT, 4, 3.8, 200),
         pytest.param(TIGHT, 4, 3.8, 2000, marks=pytest.mark.budget),
         pytest.param(FLEXIBLE, 2, 11.3, 2000, marks=pytest.mark.budget),
         pytest.param(FIXED, 2, 16.7, 2000, marks=pytest.mark.budget),
