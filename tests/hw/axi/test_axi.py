@@ -23,7 +23,8 @@ FLEXIBLE = FIXED.replace({"flexible.block": 64, "flexible.vectors": 40})
 CORES = {block: (FIXED, block) for block in hw.BLOCKS}
 for part in ("qrd", "kbest", "turbo"):  # of `detector` and `receiver`
     CORES[part] = pytest.param(FIXED, part, marks=pytest.mark.soak)
-CORES["receiver"] = pytest.param(FIXED, "receiver", marks=pytest.mark.budget)
+for whole in ("detector", "receiver"):
+    CORES[whole] = pytest.param(FIXED, whole, marks=pytest.mark.budget)
 CORES["flexible-turbo"] = pytest.param(FLEXIBLE, "turbo", marks=pytest.mark.budget)
 CORES["flexible-receiver"] = pytest.param(FLEXIBLE, "receiver", marks=pytest.mark.soak)
 MMSE = FIXED.replace({"detector.kind": "mmse-ic"})

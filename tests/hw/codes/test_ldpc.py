@@ -24,7 +24,7 @@ def keys_of(code):
 @pytest.mark.parametrize(
     "design",
     [
-        SHORT.replace({"detector.kind": "mmse-ic"}),
+        pytest.param(SHORT.replace({"detector.kind": "mmse-ic"}), marks=pytest.mark.budget),
         pytest.param(SHORT.replace({"code.coded_bits": 190}), marks=pytest.mark.soak),
         pytest.param(load_design("tiny", {"detector.kind": "lmmse"}), marks=pytest.mark.soak),
     ],
