@@ -6,21 +6,23 @@ other their priors. A frame that has its vectors to itself is a group of one.
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mimorx.design import Design
 from mimorx.errors import InputError
-from mimorx.fixedpoint.matching.scrambling import Placement, own_places
+from mimorx.fixedpoint.matching.scrambling import Placement
 from mimorx.fixedpoint.narrow import Word, narrow, quantize, words
 from mimorx.fixedpoint.probe import Log, Probe, watched
+from mimorx.frames.groups import GroupReception, Passes, lay_out
+from mimorx.frames.groups import Member as Member
 from mimorx.frames.inputs import checked_earlier, checked_frames
 from mimorx.frames.reception import Reception
 from mimorx.frames.rows import rows_of
 from mimorx.kinds.keys import refuse
-from mimorx.kinds.protocols import DecoderModel, DetectorModel
+from mimorx.kinds.protocols import DetectorModel
 from mimorx.lanes import LaneArray, kernel, map_frames
 
 
@@ -100,28 +102,6 @@ class Receiver:
         return replace(frames, llrs=llrs)
 
 
-@dataclass(frozen=True)
-class Member:
-    """One frame of a group: its format, and which bits of the vectors are its own.
-
-    Its own bits are those of its `streams`, vector after vector, less the first `skip` of them.
-    Its coded bits fill them in order, and must end in the group's last vector. `order` names the
-    own bits of a vector by their places instead, in the order in which they are filled.
-    """
-
-    design: Design  # gives the code, the interleaver and the schedule
-    streams: Sequence[int] | None = None  # None is all of them
-    skip: int = 0
-    padded: bool = False  # whether its own bits after the coded ones are known zeros
-    order: Sequence[int] | None = None
-
-
-class GroupReception(NamedTuple):
-    frames: list[Reception]  # one for each member
-    #: On request, the detector's output at each pass: (groups that took it, vectors, bits).
-    llrs: list[np.ndarray]
-
-
 class Loop:
     """The receiver of groups of one shape. `design` gives the detector, and the formats of LLRs.
 
@@ -156,7 +136,8 @@ class Loop:
             self.detector = detector or build(design, probe, axis_bits)
             bits_per_symbol = [2 * bits for bits in axis_bits]
         self.decoders = [m.design.code_kind.fixedpoint(m.design, probe) for m in members]
-        self._shape, self._placements = _lay_out(members, bits_per_symbol)
+        self._shape, places = lay_out(members, bits_per_symbol)
+        self._placements = [Placement.of(*own) for own in places]
         self._words, self._add = words(_Words, design.formats), watched(_add, probe)
         for name in _Words._fields:
             if any(m.design.formats[name] != design.formats[name] for m in members):
@@ -181,8 +162,9 @@ class Loop:
                 f"(groups, {self._shape[0]}, {self._shape[1]})"
             )
         groups, nothing = len(inputs.h), [None] * len(self.members)
+        unit = self.design.formats.llr.lsb if keep_combined else None
         parts = self.members, self.decoders, earlier or nothing, max_passes or nothing
-        frames = [_Frames(*own, groups, keep_combined) for own in zip(*parts, strict=True)]
+        frames = [Passes(*own, groups, unit) for own in zip(*parts, strict=True)]
         mask = np.require(inputs.mask.reshape(groups, -1), np.uint8, ["C", "W"])
         context = self.detector.prepare(inputs.h, inputs.y, inputs.n0)
         prior, llrs = self._padding(mask), []
@@ -220,87 +202,6 @@ class Loop:
         read = [extrinsic.astype(np.int16, copy=False), llr]
         map_frames(self._add, self._words, read=read, write=[posterior])
         return posterior
-
-
-class _Frames:
-    """One member's frames on their way through the passes.
-
-    `running`, `extrinsic` and the LLRs given to `decode` have a row for each group that has not
-    ended. The decoder's state has a row for each frame that is still running.
-    """
-
-    def __init__(
-        self,
-        member: Member,
-        decoder: DecoderModel,
-        earlier: np.ndarray | None,
-        max_passes: np.ndarray | None,
-        groups: int,
-        keep_combined: bool,
-    ) -> None:
-        self._design, self._decoder = member.design, decoder
-        self._state = decoder.start(groups, earlier)
-        self._passes = np.full(groups, len(member.design.schedule.inner))
-        if max_passes is not None:
-            self._passes = np.minimum(self._passes, max_passes)
-        self._groups = np.arange(groups)
-        self.running = np.ones(groups, bool)
-        self.extrinsic = np.empty((groups, 0), np.int16)  # of each frame's latest iteration
-        self.result = Reception.empty(groups, member.design.code, keep_combined)
-
-    def decode(self, number: int, llr: np.ndarray) -> None:
-        """Give the running frames the iterations of pass `number`, which counts from 0."""
-        if not self.running.any():
-            return
-        schedule, result = self._design.schedule, self.result
-        llr, rows = rows_of(llr, self.running), self._groups[self.running]
-        bits, ok, extrinsic = self._decoder.decode(llr, self._state, schedule.inner[number])
-        result.bits[rows], result.ok[rows], result.passes[rows] = bits, ok, number + 1
-        if result.combined is not None:
-            codes = self._decoder.combined(llr, self._state)
-            result.combined[rows] = codes * self._design.formats.llr.lsb
-        if self.running.all():
-            self.extrinsic = extrinsic
-        else:
-            self.extrinsic[self.running] = extrinsic
-        goes_on = ~(ok & schedule.early_stop) & (self._passes[rows] > number + 1)
-        self.running[self.running] = goes_on
-        self._state = rows_of(self._state, goes_on)
-
-    def keep_groups(self, goes_on: np.ndarray) -> None:
-        """Forget the groups that have ended."""
-        self._groups, self.running = self._groups[goes_on], self.running[goes_on]
-        self.extrinsic = rows_of(self.extrinsic, goes_on)
-
-
-def _lay_out(
-    members: Sequence[Member], bits_per_symbol: Sequence[int]
-) -> tuple[tuple[int, int], list[Placement]]:
-    """The group's (vectors, bits a vector), and where each member lies in them."""
-    if len(members) not in (1, 2):
-        raise InputError(f"a group has one frame or two, not {len(members)}")
-    every_stream = [stream for stream, bits in enumerate(bits_per_symbol) if bits]
-    lengths, places = [], []
-    for member in members:
-        streams = every_stream if member.streams is None else member.streams
-        if not streams or not set(streams) <= set(every_stream):
-            raise InputError(
-                f"a frame's streams are {list(streams)}: choose one or more of {every_stream}"
-            )
-        order = own_places(bits_per_symbol, streams) if member.order is None else member.order
-        bits = len(order)
-        if not 0 <= member.skip < bits:
-            raise InputError(f"a frame skips {member.skip} bits: its streams allow 0 to {bits - 1}")
-        end = member.skip + member.design.code.coded_bits
-        lengths.append(-(-end // bits))
-        own = (sum(bits_per_symbol) * np.arange(lengths[-1])[:, None] + order).ravel()
-        places.append((own[member.skip : end], own[end:] if member.padded else own[:0]))
-    if len(set(lengths)) > 1:
-        raise InputError(f"the frames of a group must have the same vectors, not {lengths}")
-    claimed = np.concatenate([part for own_parts in places for part in own_parts])
-    if np.bincount(claimed).max() > 1:
-        raise InputError("two frames of a group claim the same bits: give each its own streams")
-    return (lengths[0], sum(bits_per_symbol)), [Placement.of(*own_parts) for own_parts in places]
 
 
 class _Words(NamedTuple):

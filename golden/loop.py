@@ -1,10 +1,15 @@
 """The outer loop: detector and decoder exchange extrinsic LLRs."""
 
+import functools
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mimorx.design import Design
+from mimorx.frames.groups import Member, Passes
 from mimorx.frames.inputs import checked_earlier, checked_frames
 from mimorx.frames.reception import Reception
 from mimorx.frames.rows import rows_of
@@ -70,34 +75,57 @@ class Receiver:
         keep_llrs: bool = False,
     ) -> Reception:
         """`receive`, for arrays of the right types that have a row for every frame and vector."""
-        design, coded_bits = self.design, self.design.code.coded_bits
-        context = self.detector.prepare(h, y, n0)
+        design = self.design
         if exchanges_symbols(design):
             assert isinstance(self.detector, MapDetector) and isinstance(self.decoder, Gf16Decoder)
             if earlier is not None or keep_combined or keep_llrs:
                 legal = "with this code it exchanges symbols, and has no LLRs of bits; sts has"
                 refuse("detector.kind", design.detector.kind, legal)
+            context = self.detector.prepare(h, y, n0)
             return receive_symbols(self.detector, self.decoder, context, mask)
-        result, running = Reception.empty(len(h), design.code, keep_combined), np.arange(len(h))
-        state = self.decoder.start(len(h), checked_earlier(design, earlier, len(h)))
-        feedback = np.zeros((len(h), coded_bits), np.float32)
-        for number, iterations in enumerate(design.schedule.inner, 1):
-            detected = self.detector.detect(context, scramble(feedback, mask, self._places))
-            llr = descramble(detected, mask, coded_bits, self._places)
-            bits, ok, extrinsic = self.decoder.decode(llr, state, iterations)
-            result.bits[running], result.ok[running], result.passes[running] = bits, ok, number
-            if result.combined is not None:
-                result.combined[running] = self.decoder.combined(llr, state)
-            if keep_llrs:
-                result.llrs.append(detected)
-            goes_on = ~(ok & design.schedule.early_stop)
-            if not goes_on.any() or number == len(design.schedule.inner):
-                break
-            kept = running, mask, context, state, llr, extrinsic
-            running, mask, context, state, llr, extrinsic = rows_of(kept, goes_on)
-            feedback = extrinsic + llr if design.detector.feedback == "posterior" else extrinsic
-            if design.estimator and design.estimator.loop_vectors:
-                given = y[running], n0[running]
-                refined = refit(design, h[running], *given, scramble(extrinsic + llr, mask))
-                context = self.detector.prepare(refined, *given)
-        return result
+        earlier, unit = checked_earlier(design, earlier, len(h)), 1.0 if keep_combined else None
+        frames = Passes(Member(design), self.decoder, earlier, None, len(h), unit)
+        llrs = iterate(design, self.detector, [frames], [self._places], (h, y, n0, mask), keep_llrs)
+        return replace(frames.result, llrs=llrs)
+
+
+def iterate(
+    design: Design,
+    detector: DetectorModel,
+    members: Sequence[Passes],
+    places: Sequence[np.ndarray | None],
+    inputs: Sequence[np.ndarray],
+    keep_llrs: bool = False,
+) -> list[np.ndarray]:
+    """Take a batch of groups through their passes, which leaves each member's `result`.
+
+    `inputs` are H, y, N0 and the mask. Each pass detects every vector once, with the priors of all
+    members, including one that has stopped. Returns the LLRs that `keep_llrs` asks for.
+    """
+    h, y, n0, mask = inputs
+    context, kept = detector.prepare(h, y, n0), []
+    lengths = [own.coded_bits for own in members]
+    feedback = [np.zeros((len(h), bits), np.float32) for bits in lengths]
+    for number in itertools.count():
+        priors = (scramble(own, mask, at) for own, at in zip(feedback, places, strict=True))
+        detected = detector.detect(context, functools.reduce(np.add, priors))
+        if keep_llrs:
+            kept.append(detected)
+        llrs = [descramble(detected, mask, *own) for own in zip(lengths, places, strict=True)]
+        for own, llr in zip(members, llrs, strict=True):
+            own.decode(number, llr)
+        goes_on = np.logical_or.reduce([own.running for own in members])
+        if not goes_on.any():
+            break
+        mask, context, *llrs = rows_of((mask, context, *llrs), goes_on)
+        for own in members:
+            own.keep_groups(goes_on)
+        feedback = [own.extrinsic for own in members]
+        if design.detector.feedback == "posterior":
+            feedback = list(map(np.add, feedback, llrs))
+        if design.estimator and design.estimator.loop_vectors:
+            [own], [llr] = members, llrs
+            given = y[own.groups], n0[own.groups]
+            refined = refit(design, h[own.groups], *given, scramble(own.extrinsic + llr, mask))
+            context = detector.prepare(refined, *given)
+    return kept

@@ -4,7 +4,6 @@ The vectors of a run are taken as one row of bits. The mask covers that whole ro
 changes its sign wherever the mask is 1. LLR formats are symmetric, so that cannot overflow.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -37,12 +36,6 @@ class Placement(NamedTuple):
         """Write the LLR `known_zero` into the places of the padding in `prior`."""
         zeros = np.full((len(prior), np.diff(self.padding).sum()), known_zero, np.int16)
         _scramble(zeros, mask, self.padding, prior)
-
-
-def own_places(bits_per_symbol: Sequence[int], streams: Sequence[int]) -> np.ndarray:
-    """The rising places in a vector of all the bits of `streams`, given each stream's bits."""
-    stream_of_bit = np.repeat(np.arange(len(bits_per_symbol)), bits_per_symbol)
-    return np.flatnonzero(np.isin(stream_of_bit, streams))
 
 
 def _spans(places: np.ndarray) -> np.ndarray:

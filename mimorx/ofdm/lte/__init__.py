@@ -1,0 +1,1 @@
+"""The format of LTE's downlink, which all three implementations share."""
