@@ -1,5 +1,6 @@
 """The layered min-sum decoder. A bit's total is exact, so only messages ever saturate."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from mimorx.fixedpoint.codes.base import Decoder, deliver
 from mimorx.fixedpoint.matching.rate_matching import RateMatcher, dematch
 from mimorx.fixedpoint.narrow import Word, narrow, observe, words
 from mimorx.fixedpoint.probe import Log, Probe, watched
-from mimorx.kinds.codes.ldpc import TOO_MANY_TIES, Ldpc, magnitude_table
+from mimorx.kinds.codes.layered import Layered, magnitude_table
 from mimorx.kinds.protocols import Decoded
 from mimorx.lanes import (
     LaneArray,
@@ -25,14 +26,14 @@ from mimorx.lanes import (
     to_int32,
     where,
 )
-from mimorx.tables import ldpc
+from mimorx.tables import crc, ldpc
 
 
 class State(NamedTuple):
     """What a frame keeps from one pass to the next."""
 
     messages: np.ndarray  # (frames, edges): from checks to bits
-    word: np.ndarray  # (frames, mother bits): the decisions, parity included
+    word: np.ndarray  # (frames, decoded bits): the decisions, parity included
     earlier: np.ndarray  # the LLRs of earlier transmissions, from `RateMatcher.start`
 
 
@@ -48,40 +49,62 @@ class _Work(NamedTuple):
     matcher: RateMatcher
     magnitudes: LaneArray  # the size of a check's message, for each least incoming magnitude
     first_tie_to_one: int  # from this bit on, a total of zero decides 1
+    tie_bits: int
+    too_many_ties: int
+    block: int
+    generator: int  # of the CRC
+    crc_length: int
     early_stop: bool
     channel: LaneArray  # (mother bits): the de-matched LLRs
     totals: LaneArray  # (mother bits): channel LLR plus messages
 
 
 class LdpcDecoder(Decoder):
-    """A frame is ok when its word meets every check, with fewer than `TOO_MANY_TIES` ties."""
+    """Without a CRC, a frame is ok and may stop once its word meets every check.
+
+    With one, it stops an iteration after that, which is when the RTL knows. It is then ok if the
+    CRC holds, and otherwise goes on in the next pass. A word with too many ties does neither.
+    """
 
     def __init__(self, design: Design, probe: Probe | None = None) -> None:
-        self.code = code = Ldpc.of(design)
-        super().__init__(design, code.shortened_bits)
+        self.code, self._design = Layered.of(design), design
+        super().__init__(design, self.code.shortened_bits)
         self.kernel = watched(_decode, probe)
-        self.work = _Work(
-            words(_Words, design.formats),
-            ldpc.graph(code.mother),
+        self._magnitudes = np.array(magnitude_table(self.code, design.formats))
+        self._work = functools.cache(self._work_for)
+
+    def _work_for(self, combined: bool) -> _Work:
+        code, matrix = self.code, self.code.decoded(combined=combined)
+        bits = code.mother_bits if combined else matrix.length
+        return _Work(
+            words(_Words, self._design.formats),
+            ldpc.graph(matrix),
             self.matcher,
-            LaneArray.constant(np.array(magnitude_table(code, design.formats)), np.int32),
+            LaneArray.constant(self._magnitudes, np.int32),
             code.first_tie_to_one,
-            design.schedule.early_stop,
-            LaneArray(code.mother_bits, np.int16),
-            LaneArray(code.mother_bits, np.int16),
+            code.tie_bits,
+            code.too_many_ties,
+            code.block,
+            crc.GENERATORS[code.crc],
+            crc.length(code.crc),
+            self._design.schedule.early_stop,
+            LaneArray(bits, np.int16),
+            LaneArray(bits, np.int16),
         )
 
     def start(self, frames: int, earlier: np.ndarray | None = None) -> State:
+        matrix = self.code.decoded(combined=earlier is not None)
         return State(
-            np.zeros((frames, len(self.work.graph.bits)), np.int16),
-            np.zeros((frames, self.code.mother_bits), np.uint8),
+            np.zeros((frames, len(ldpc.graph(matrix).bits)), np.int16),
+            np.zeros((frames, matrix.length), np.uint8),
             self.matcher.start(frames, earlier),
         )
 
     def decode(self, llr: np.ndarray, state: State, iterations: int) -> Decoded:
         ok, extrinsic = np.empty((len(llr), 1), np.uint8), np.empty(llr.shape, np.int16)
         read, write = [llr.astype(np.int16, copy=False), state.earlier], (ok, extrinsic)
-        map_frames(self.kernel, iterations, self.work, read=read, update=state[:2], write=write)
+        work = self._work(state.earlier.shape[1] > 1)
+        map_frames(self.kernel, iterations, work, read=read, update=state[:2], write=write)
         return state.word[:, : self.code.block].copy(), ok[:, 0] == 1, extrinsic
 
 
@@ -104,22 +127,29 @@ def _decode(
     for edge, bit in enumerate(bits):
         w.totals[bit] += messages[edge]
     ok[0] = 0
+    stopped, held = ok[0] != 0, spread(0, ok[0])
     for remaining in range(iterations - 1, -1, -1):
         for check in range(len(ends) - 1):
-            _update(ends[check], ends[check + 1], messages, w, log)
-        stopped = ok[0] * int(w.early_stop) == 1
-        ties = _decide(stopped, word, w, log)
-        ok[0] = where(stopped, 1, _checks_hold(stopped | (ties >= TOO_MANY_TIES), word, w))
-        stops = ok[0] * int(w.early_stop) == 1
+            _update(ends[check], ends[check + 1], stopped, messages, w, log)
+        is_guessed = _decide(stopped, word, w, log) >= w.too_many_ties
+        holds = _checks_hold(stopped | is_guessed, word, w)
+        stops = stopped | ((held if w.crc_length else holds) * int(w.early_stop) == 1)
+        held = holds
+        if w.crc_length and (remaining == 0 or not everywhere(stops == stopped)):
+            holds = where(is_guessed, 0, _crc_holds(word, w))
+        ok[0] = where(stopped, ok[0], holds)
         deliver(w.totals, extrinsic, stopped, stops, remaining == 0, w.matcher)
-        if everywhere(stops):
+        stopped = stops
+        if everywhere(stopped):
             break
     for place, bit in enumerate(w.matcher.sent_bits):
         extrinsic[place] = narrow(extrinsic[place] - w.channel[bit], w.f.total.fwl, w.f.prior, log)
 
 
 @inline
-def _update(first: int, end: int, messages: LaneArray, w: _Work, log: Log | None) -> None:
+def _update(
+    first: int, end: int, stopped: Lanes, messages: LaneArray, w: _Work, log: Log | None
+) -> None:
     """One check takes its old messages out of its bits' totals, and adds new ones."""
     bits = w.graph.bits
     least = second = spread(w.f.message.high, messages[0])
@@ -135,23 +165,31 @@ def _update(first: int, end: int, messages: LaneArray, w: _Work, log: Log | None
     for edge in range(first, end):
         incoming = w.totals[bits[edge]]
         magnitude = where(abs(incoming) == least, to_least, usual)
-        messages[edge] = where((signs ^ incoming) < 0, -magnitude, magnitude)
+        message = where((signs ^ incoming) < 0, -magnitude, magnitude)
+        messages[edge] = where(stopped, messages[edge], message)
         w.totals[bits[edge]] = incoming + messages[edge]
 
 
 @inline
 def _decide(stopped: Lanes, word: LaneArray, w: _Work, log: Log | None) -> Lanes:
-    """Take hard decisions in the frames still running, and count the totals that are zero.
-
-    Ties decide 1 in the last block column, so that an erased frame is not the all-zero codeword.
-    """
+    """Take hard decisions in the frames still running, and count the ties among `tie_bits`."""
     ties = spread(0, word[0])
-    for bit in range(word.shape[0]):
+    for bit in range(w.tie_bits):
         ties += to_int32(w.totals[bit] == 0)
+    for bit in range(word.shape[0]):
         observe(w.totals[bit], w.f.total, log)
         is_one = w.totals[bit] < int(bit >= w.first_tie_to_one)
         word[bit] = where(stopped, word[bit], to_int32(is_one))
     return ties
+
+
+@inline
+def _crc_holds(word: LaneArray, w: _Work) -> Lanes:
+    register = spread(0, word[0])
+    for bit in range(w.block):
+        shifted = register + register + word[bit]
+        register = where(shifted >= (1 << w.crc_length), shifted ^ w.generator, shifted)
+    return to_int32(register == 0)
 
 
 @inline

@@ -3,6 +3,7 @@
 `golden.reference.min_sum` is the layered min-sum decoder in plain NumPy.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from mimorx.design import Design
 from mimorx.golden.codes.base import TIE, Decoder
 from mimorx.golden.matching.rate_matching import RateMatcher, dematch, rematch
-from mimorx.kinds.codes.ldpc import TOO_MANY_TIES, Ldpc
+from mimorx.kinds.codes.layered import Layered
 from mimorx.kinds.protocols import Decoded
 from mimorx.lanes import (
     LaneArray,
@@ -29,7 +30,7 @@ from mimorx.lanes import (
     to_int32,
     where,
 )
-from mimorx.tables import ldpc
+from mimorx.tables import crc, ldpc
 
 #: The largest LLR. Min-sum's would grow without end, and tanh cannot tell larger ones apart.
 _CERTAIN = 30.0
@@ -39,7 +40,7 @@ class State(NamedTuple):
     """What a frame keeps from one pass to the next."""
 
     messages: np.ndarray  # (frames, edges): from checks to bits
-    word: np.ndarray  # (frames, mother bits): the decisions, parity included
+    word: np.ndarray  # (frames, decoded bits): the decisions, parity included
     earlier: np.ndarray  # the LLRs of earlier transmissions, from `RateMatcher.start`
 
 
@@ -51,6 +52,11 @@ class _Work(NamedTuple):
     scale: float
     offset: float
     first_tie_to_one: int  # from this bit on, a total of zero decides 1
+    tie_bits: int
+    too_many_ties: int
+    block: int
+    generator: int  # of the CRC
+    crc_length: int
     early_stop: bool
     channel: LaneArray  # (mother bits): the de-matched LLRs
     totals: LaneArray  # (mother bits): channel LLR plus messages
@@ -59,33 +65,44 @@ class _Work(NamedTuple):
 
 
 class LdpcDecoder(Decoder):
-    """A frame is ok when its syndrome is zero, and fewer than `TOO_MANY_TIES` bits are guesses.
+    """A frame is ok when its CRC holds, or without one its checks, and it has not too many ties.
 
     Messages last from pass to pass.
     """
 
     def __init__(self, design: Design) -> None:
-        self.code = code = Ldpc.of(design)
-        self.matcher = RateMatcher.of(design, code.shortened_bits)
-        self.work = _Work(
-            ldpc.graph(code.mother),
+        self.code, self._early_stop = Layered.of(design), design.schedule.early_stop
+        self.matcher = RateMatcher.of(design, self.code.shortened_bits)
+        self._work = functools.cache(self._work_for)
+
+    def _work_for(self, combined: bool) -> _Work:
+        code, matrix = self.code, self.code.decoded(combined=combined)
+        bits, degree = code.mother_bits if combined else matrix.length, max(map(len, matrix.layers))
+        return _Work(
+            ldpc.graph(matrix),
             self.matcher,
             code.algorithm == "sum-product",
             code.schedule == "layered",
             code.message_scale,
             code.message_offset,
             code.first_tie_to_one,
-            design.schedule.early_stop,
-            LaneArray(code.mother_bits, np.float32),
-            LaneArray(code.mother_bits, np.float32),
-            LaneArray(ldpc.COLUMNS, np.float32),
-            LaneArray((2, ldpc.COLUMNS), np.float64),
+            code.tie_bits,
+            code.too_many_ties,
+            code.block,
+            crc.GENERATORS[code.crc],
+            crc.length(code.crc),
+            self._early_stop,
+            LaneArray(bits, np.float32),
+            LaneArray(bits, np.float32),
+            LaneArray(degree, np.float32),
+            LaneArray((2, degree), np.float64),
         )
 
     def start(self, frames: int, earlier: np.ndarray | None = None) -> State:
+        matrix = self.code.decoded(combined=earlier is not None)
         return State(
-            np.zeros((frames, len(self.work.graph.bits)), np.float32),
-            np.zeros((frames, self.code.mother_bits), np.uint8),
+            np.zeros((frames, len(ldpc.graph(matrix).bits)), np.float32),
+            np.zeros((frames, matrix.length), np.uint8),
             self.matcher.start(frames, earlier),
         )
 
@@ -93,8 +110,9 @@ class LdpcDecoder(Decoder):
         given = llr.astype(np.float32, copy=False)
         ok, extrinsic = np.zeros((len(llr), 1), np.uint8), np.empty_like(given)
         kept = [state.messages, state.word, ok]
+        work = self._work(state.earlier.shape[1] > 1)
         map_frames(
-            _run, iterations, self.work, read=[given, state.earlier], update=kept, write=[extrinsic]
+            _run, iterations, work, read=[given, state.earlier], update=kept, write=[extrinsic]
         )
         return state.word[:, : self.code.block].copy(), ok[:, 0] != 0, extrinsic
 
@@ -118,8 +136,12 @@ def _run(
     done = ok[0] != 0
     for iteration in range(1, iterations + 1):
         _iterate(messages, w)
-        guesses = _decide(done, word, w)
-        ok[0] = where(done, 1, _is_codeword(done | (guesses >= TOO_MANY_TIES), word, w.graph))
+        ruled_out = done | (_decide(done, word, w) >= w.too_many_ties)
+        if w.crc_length:
+            holds = where(ruled_out, 0, _crc_holds(word, w))
+        else:
+            holds = _is_codeword(ruled_out, word, w.graph)
+        ok[0] = where(done, 1, holds)
         was_done, done = done, ok[0] * int(w.early_stop) == 1
         if iteration == iterations or not everywhere(done == was_done):
             rematch(w.totals, extrinsic, was_done, w.matcher)
@@ -188,16 +210,23 @@ def _min_sum(first: int, degree: int, messages: LaneArray, w: _Work) -> None:
 
 @inline
 def _decide(done: Lanes, word: LaneArray, w: _Work) -> Lanes:
-    """Renew the word of each frame that is not `done`, and count the bits that are ties.
-
-    Ties decide 1 in the last block column, so that an erased frame is not the zero codeword.
-    """
+    """Renew the word of each frame that is not `done`, and count the ties among its `tie_bits`."""
     guesses = spread(0, word[0])
     for bit in range(word.shape[0]):
         threshold = TIE if bit >= w.first_tie_to_one else -TIE
         word[bit] = where(done, word[bit], to_int32(w.totals[bit] < threshold))
+    for bit in range(w.tie_bits):
         guesses += to_int32(abs(w.totals[bit]) < TIE)
     return guesses
+
+
+@inline
+def _crc_holds(word: LaneArray, w: _Work) -> Lanes:
+    remainder = spread(0, word[0])
+    for bit in range(w.block):
+        remainder = (remainder << 1) | word[bit]
+        remainder ^= (remainder >> w.crc_length) * w.generator
+    return to_int32(remainder == 0)
 
 
 @inline

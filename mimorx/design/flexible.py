@@ -55,8 +55,8 @@ class Flexible:
                 refuse(f"flexible.{name}", most, f"this frame format takes {value}")
         if limits.streams > link.rx:
             refuse("flexible.streams", limits.streams, f"link.rx is only {link.rx}")
-        if link.interleaver != "none":
-            legal = 'it is a table for one length: set link.interleaver = "none"'
+        if link.interleaver not in (own := code.flexible_interleavers):
+            legal = f'it is a table for one length: set link.interleaver = "{own[0]}"'
             refuse("link.interleaver", link.interleaver, legal)
         return limits
 

@@ -9,7 +9,7 @@ import numpy as np
 from mimorx.design.sections import Schedule
 from mimorx.kinds.code import Code
 from mimorx.kinds.link import Link
-from mimorx.tables import gold, qam
+from mimorx.tables import gold, nr_ldpc, qam
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +50,8 @@ class FrameFormat:
                 bits = self.link.bits_per_symbol
                 order = order.reshape(-1, bits)[:, qam.wifi_labels(bits)].ravel()
             return order
+        if self.link.interleaver == "nr":
+            return nr_ldpc.interleaver(self.code.coded_bits, self.link.bits_per_symbol)
         if self.link.interleaver == "priority":
             # Sign bits are the most reliable, then each amplitude bit in turn. Within each class
             # the rate matcher's order is kept, which spreads a vector's bits along the trellis.

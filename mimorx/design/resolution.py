@@ -118,7 +118,7 @@ def _usual_keys() -> Iterator[str]:
 
 
 def _link(given: Table, layout: type[Link], code_kind: CodeKind, is_flexible: bool) -> Link:
-    usual = "none" if is_flexible else code_kind.interleavers[0]
+    usual = (code_kind.keys.flexible_interleavers if is_flexible else code_kind.interleavers)[0]
     link = layout.resolve({"interleaver": usual} | given)
     if link.interleaver not in code_kind.interleavers:
         legal = f'code.kind = "{code_kind.name}" takes {" or ".join(code_kind.interleavers)}'

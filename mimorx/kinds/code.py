@@ -31,6 +31,8 @@ class Code(Keys):
     alternatives: ClassVar[dict[str, str]] = {}
     #: The keys that may change from frame to frame in a flexible core.
     frame_keys: ClassVar[tuple[str, ...]] = ()
+    #: The values of `link.interleaver` that a flexible core takes. The first is its default.
+    flexible_interleavers: ClassVar[tuple[str, ...]] = ("none",)
     #: The SINR that it needs beyond a turbo code's, for judging whether word lengths suffice.
     gap_db: ClassVar[float] = 0.0
 

@@ -16,14 +16,18 @@ VALUE_LIMITS = f"no key takes more than lists of lists, {_MOST_ITEMS} items, or 
 Rule = Callable[[str, Any], Any]
 
 
-def key(rule: Rule, doc: str, default: Any = MISSING) -> Any:
-    """A dataclass field that is a key. One with no default gets it from the other keys."""
-    return field(default=default, metadata={"rule": rule, "doc": doc})
+def key(rule: Rule, doc: str, default: Any = MISSING, *, comes_last: bool = False) -> Any:
+    """A dataclass field that is a key. One with no default gets it from the other keys.
+
+    A base class's keys are listed before a subclass's, but for one that `comes_last`.
+    """
+    return field(default=default, metadata={"rule": rule, "doc": doc, "comes_last": comes_last})
 
 
 def keys_of(section: Any) -> list[Field[Any]]:
     """The fields of a section, or of its class, that are keys."""
-    return [f for f in fields(section) if "rule" in f.metadata]
+    keys = (f for f in fields(section) if "rule" in f.metadata)
+    return sorted(keys, key=lambda f: f.metadata["comes_last"])
 
 
 class Keys:
@@ -121,15 +125,17 @@ def scale_factor(name: str, value: Any) -> float:
     return float(value)
 
 
-def code_rate(name: str, value: Any) -> Fraction:
+def code_rate(
+    name: str, value: Any, limits: tuple[Fraction, Fraction] = (Fraction(1, 20), Fraction(1))
+) -> Fraction:
     written = str(value).replace(" ", "").replace(",", ".")
     try:
         # Fraction would work out every digit of 1e999999999, so float looks at it first.
         rate = Fraction(written if "/" in written or 0 < float(written) <= 1 else 0)
     except (ValueError, ZeroDivisionError):
         rate = Fraction(0)
-    if not Fraction(1, 20) <= rate <= 1:
-        refuse(name, value, 'use a rate from 1/20 to 1, such as "1/2" or 0.75')
+    if not limits[0] <= rate <= limits[1]:
+        refuse(name, value, f'use a rate from {limits[0]} to {limits[1]}, such as "1/2" or 0.75')
     return rate
 
 

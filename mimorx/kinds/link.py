@@ -17,8 +17,8 @@ class Link:
         choice(*qam.BITS_PER_SYMBOL), "qpsk, 16qam, 64qam; bpsk for code studies in float", "16qam"
     )
     interleaver: str = key(
-        choice("priority", "none", "random"),
-        "priority: systematic bits on the strongest label bits; none, as in LTE; random",
+        choice("priority", "none", "random", "nr"),
+        "priority: systematic bits on the strongest label bits; none, as in LTE; random; nr",
         "priority",
     )
     scrambling: bool = key(flag, "scramble with LTE's Gold sequence", True)

@@ -1,4 +1,4 @@
-"""The twelve LDPC codes of IEEE 802.11n-2009, Annex R.
+"""Quasi-cyclic LDPC codes, and the twelve of IEEE 802.11n-2009, Annex R.
 
 A row of ldpc.csv is a row of a base matrix. Entry s stands for the identity with a cyclic shift of
 s: its check i takes bit (i + s) mod z of that block column. An empty entry is a block of zeros.
@@ -6,6 +6,7 @@ s: its check i takes bit (i + s) mod z of that block column. An empty entry is a
 
 import csv
 import functools
+from collections.abc import Iterable
 from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
@@ -27,9 +28,36 @@ _LAYER_ORDERS = {
 Row = tuple[tuple[int, int], ...]
 
 
+class Matrix(NamedTuple):
+    """A base matrix of so many block `columns`, lifted by `z`. Its information bits come first."""
+
+    z: int
+    columns: int
+    information_bits: int
+    layers: tuple[Row, ...]  # the rows, in the order in which decoders take them
+
+    @property
+    def length(self) -> int:
+        return self.columns * self.z
+
+    @property
+    def rows(self) -> tuple[Row, ...]:
+        return self.layers
+
+    @property
+    def largest_column(self) -> int:
+        return _largest_column(self.layers)
+
+
 class Code(NamedTuple):
+    """One of 802.11n's. It has all that a `Matrix` has."""
+
     length: int
     rate: Fraction
+
+    @property
+    def columns(self) -> int:
+        return COLUMNS
 
     @property
     def z(self) -> int:
@@ -49,9 +77,15 @@ class Code(NamedTuple):
 
     @property
     def largest_column(self) -> int:
-        """The most checks that any bit is in."""
-        return int(np.bincount([column for row in self.rows for column, _ in row]).max())
+        return _largest_column(self.rows)
 
+
+def _largest_column(rows: Iterable[Row]) -> int:
+    """The most checks that any bit is in."""
+    return int(np.bincount([column for row in rows for column, _ in row]).max())
+
+
+Lifted = Matrix | Code
 
 #: A control word names a code by its place here.
 CODES = tuple(Code(length, rate) for length in LENGTHS for rate in RATES)
@@ -64,14 +98,12 @@ class Graph(NamedTuple):
     ends: np.ndarray
 
 
-@functools.cache
-def graph(code: Code) -> Graph:
-    checks = [
-        [column * code.z + (check + shift) % code.z for column, shift in layer]
-        for layer in code.layers
-        for check in range(code.z)
-    ]
-    return Graph(np.concatenate(checks), np.cumsum([0, *map(len, checks)]))
+@functools.lru_cache(maxsize=64)
+def graph(code: Lifted) -> Graph:
+    z, layers = code.z, [np.array(layer).T for layer in code.layers]
+    bits = [columns * z + (np.arange(z)[:, None] + shifts) % z for columns, shifts in layers]
+    degrees = np.repeat([len(layer) for layer in code.layers], z)
+    return Graph(np.concatenate(bits, axis=None), np.concatenate([[0], degrees.cumsum()]))
 
 
 @functools.cache

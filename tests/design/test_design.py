@@ -21,6 +21,7 @@ KINDS += [
     )
 ]
 OTHER_KEYS = {"code.coded_bits", "channel.normalise", "channel.delay_spread_ns"}
+OTHER_KEYS |= {"code.graph", "code.lifting", "code.buffer"}
 KEYS = sorted(OTHER_KEYS.union(*(d.settings() for d in KINDS)))
 
 

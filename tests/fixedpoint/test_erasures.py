@@ -14,6 +14,7 @@ LAYERS = {"golden": golden, "fixedpoint": fixedpoint}
 SHORT = {
     "turbo": {"code.block": 104, "code.crc": "16"},
     "ldpc": {"code.block": 324},
+    "nr-ldpc": {"code.block": 104, "code.crc": "16"},
     "convolutional": {"code.block": 58},
     "gf16": {"code.symbols": 32},
     "rsc": {"code.block": 40},
@@ -61,6 +62,8 @@ def test_every_pair(layer, detector, code):
         *({"code.block": 40, "code.filler": filler} for filler in (1, 8, 15)),
         {"code.block": 40, "code.filler": 23, "code.crc": "16"},
         {"code.block": 40, "code.crc": "none"},
+        {"code.kind": "nr-ldpc", "code.block": 8, "code.crc": "none", "code.rate": "1/5"},
+        {"code.kind": "nr-ldpc", "code.block": 17, "code.crc": "16"},
         {"code.kind": "ldpc", "code.n": 648, "code.block": 1},
         {"code.kind": "ldpc", "code.block": 324, "code.coded_bits": 400},
         {"code.kind": "ldpc", "code.block": 324, "code.algorithm": "min-sum"},

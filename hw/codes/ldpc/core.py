@@ -14,7 +14,8 @@ from mimorx.hw.codes.ldpc.stages import ADD, COMPARE, MEASURE, READ, REPLY, SHIF
 from mimorx.hw.parts.arithmetic import pick, shape_of, total
 from mimorx.hw.parts.registers import Ram, register, unshared
 from mimorx.hw.parts.staged import LocalCopy
-from mimorx.kinds.codes.ldpc import TOO_MANY_TIES, Ldpc, magnitude_table
+from mimorx.kinds.codes.layered import Layered, magnitude_table
+from mimorx.kinds.codes.ldpc import TOO_MANY_TIES
 
 _GROUP = 9  # lanes
 
@@ -97,7 +98,7 @@ class Core:
 
     def __init__(self, m: Module, design: Design, s: Sequencer, channel: Channel) -> None:
         self._m, self._s, f = m, s, design.formats
-        magnitudes = tuple(magnitude_table(Ldpc.of(design), f))
+        magnitudes = tuple(magnitude_table(Layered.of(design), f))
         config = CheckConfig(
             total=f.total, message=f.message, magnitudes=magnitudes, degree=s.degree
         )

@@ -15,15 +15,18 @@ _ANY_STATE = frozenset(range(trellis.STATES))
 States = frozenset[int]
 
 
-def unrecovered_bits(code: ldpc.Code, known: np.ndarray, iterations: int) -> int:
-    """How many bits of an LDPC word are still erased after so many layered iterations."""
+def unrecovered_bits(code: ldpc.Lifted, known: np.ndarray, iterations: int) -> np.ndarray:
+    """Which bits of an LDPC word are still erased after so many layered iterations."""
     graph, erased = ldpc.graph(code), ~known
     layers = np.split(graph.bits, graph.ends[code.z : -1 : code.z])
     for _ in range(iterations):
-        for layer in layers:
+        before = erased.sum()
+        for layer in layers if before else ():
             checks = layer.reshape(code.z, -1)
             erased[checks[erased[checks].sum(axis=1) == 1]] = False
-    return int(erased.sum())
+        if erased.sum() == before:
+            break
+    return erased
 
 
 def undecided_bits(block: int, known: np.ndarray, iterations: int) -> int:

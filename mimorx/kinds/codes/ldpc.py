@@ -1,7 +1,6 @@
-"""`code.kind = "ldpc"`: its keys, signals, default formats and constants."""
+"""`code.kind = "ldpc"`: the keys of 802.11n's codes."""
 
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, ClassVar, Self
@@ -9,24 +8,11 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from mimorx.errors import InputError
-from mimorx.formats import Sign
-from mimorx.kinds.code import Code
-from mimorx.kinds.codes.erasures import unrecovered_bits
-from mimorx.kinds.keys import (
-    checked,
-    choice,
-    key,
-    number,
-    one_of_rates,
-    refuse,
-    scale_factor,
-    whole,
-)
+from mimorx.kinds.codes.layered import Layered
+from mimorx.kinds.keys import checked, choice, key, one_of_rates, refuse, whole
 from mimorx.kinds.link import Link
 from mimorx.kinds.records import CodeKind
 from mimorx.kinds.registry import CODES
-from mimorx.kinds.scenario import Scenario
-from mimorx.kinds.signals import Formats, Overflow, Signal
 from mimorx.tables import ldpc
 
 MAX_CODED_BITS = 2**13
@@ -34,53 +20,25 @@ LARGEST_BLOCK = max(code.information_bits for code in ldpc.CODES)
 #: A word is not ok if so many of its totals are zero. Its decisions there are guesses, and that
 #: many can hide a second codeword, as in a frame that is partly erased.
 TOO_MANY_TIES = 8
-ALGORITHMS = ("offset-min-sum", "normalised-min-sum", "min-sum", "sum-product")
-_MOST_TERMS = 1 + max(code.largest_column for code in ldpc.CODES)  # in one bit's total
+_LARGEST_COLUMN = max(code.largest_column for code in ldpc.CODES)
 _CODE_LIST = "; ".join(
     ", ".join(str(c.information_bits) for c in ldpc.CODES if c.rate == rate) + f" at {rate}"
     for rate in ldpc.RATES
 )
-
-
-def _algorithm(name: str, value: Any) -> str:
-    return choice(*ALGORITHMS)(name, str(value).replace("ized", "ised"))
-
-
 _rate = one_of_rates(ldpc.RATES, f"802.11n's blocks are {_CODE_LIST}")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Ldpc(Code):
+class Ldpc(Layered):
     kind: str = key(choice("ldpc"), "ldpc: the codes of 802.11n; turbo", "ldpc")
     block: int = key(whole(1, 2**17), "information bits; with rate, they name the code")
     rate: Fraction = key(_rate, "of the mother code: 1/2, 2/3, 3/4 or 5/6")
     n: int = key(choice(0, *ldpc.LENGTHS), "648, 1296 or 1944 shortens that code to block", 0)
     coded_bits: int = key(whole(1, MAX_CODED_BITS), "bits sent: fewer puncture, more repeat")
     crc: str = key(choice("none"), "none: the syndrome tells success", "none")
-    algorithm: str = key(
-        _algorithm,
-        "offset-min-sum, normalised-min-sum, min-sum; sum-product in float",
-        "offset-min-sum",
-    )
-    schedule: str = key(choice("layered", "flooding"), "layered; flooding in float", "layered")
-    offset: float = key(number(0, 2), "what offset-min-sum takes off a message", 0.5)
-    scale: float = key(scale_factor, "factor on the messages of normalised-min-sum", 0.75)
 
-    signals: ClassVar[dict[str, Signal]] = {
-        "message": Signal(
-            Sign.SYMMETRIC, "LLR from a check to a bit", 8, overflow=Overflow.DERIVED
-        ),
-        "total": Signal(
-            Sign.SIGNED,
-            "a bit's channel LLR plus all its messages, exactly",
-            overflow=Overflow.DERIVED,
-        ),
-    }
-    loop_formats: ClassVar[dict[str, tuple[int, int]]] = {"llr": (4, 2)}
-    default_iterations: ClassVar[tuple[int, ...]] = (3, 4, 6, 7)
     frame_keys: ClassVar[tuple[str, ...]] = ("block", "rate", "n", "coded_bits")
-    filler: ClassVar[int] = 0
-    check_name: ClassVar[str] = "parity checks"
+    too_many_ties: ClassVar[int] = TOO_MANY_TIES
 
     @classmethod
     def resolve(cls, given: Mapping[str, Any], link: Link) -> Self:
@@ -111,13 +69,8 @@ class Ldpc(Code):
         return ldpc.Code(self.n or int(self.block / self.rate), self.rate)
 
     @property
-    def mother_bits(self) -> int:
-        return self.mother.length
-
-    @property
-    def shortened_bits(self) -> np.ndarray:
-        """The mother-word indices of the zeros that fill the block up, and are not sent."""
-        return np.arange(self.block, self.mother.information_bits)
+    def largest_column(self) -> int:
+        return _LARGEST_COLUMN
 
     @property
     def unknown_bits(self) -> np.ndarray:
@@ -137,12 +90,8 @@ class Ldpc(Code):
         return self.mother_bits - self.mother.z
 
     @property
-    def message_scale(self) -> float:
-        return self.scale if self.algorithm == "normalised-min-sum" else 1.0
-
-    @property
-    def message_offset(self) -> float:
-        return self.offset if self.algorithm == "offset-min-sum" else 0.0
+    def tie_bits(self) -> int:
+        return self.mother_bits
 
     def flexible_limits(self, link: Link) -> dict[str, int]:
         """The least that a flexible core takes by default: any code, whole."""
@@ -161,50 +110,6 @@ class Ldpc(Code):
 
     def control_fields(self) -> dict[str, int]:
         return {"code": ldpc.CODES.index(self.mother)}
-
-    def notices(self, iterations: int) -> Iterator[str]:
-        known = np.zeros(self.mother_bits, bool)
-        known[self.selection] = known[self.shortened_bits] = True
-        if not known.all() and (erased := unrecovered_bits(self.mother, known, iterations)):
-            yield (
-                f"this format is never ok, even with no noise: {iterations} iterations leave "
-                f"{erased} of its punctured bits unknown; send more code.coded_bits"
-            )
-
-    def default_formats(
-        self, link: Link, chosen: Formats, scenario: Scenario
-    ) -> dict[str, tuple[int, int]]:
-        iwl, fwl = chosen.llr.iwl, chosen.llr.fwl
-        message_iwl = chosen.message.iwl if "message" in chosen else iwl
-        return {"message": (iwl, fwl), "total": (_total_iwl(message_iwl), fwl)}
-
-    def check(self, link: Link, formats: Formats) -> None:
-        f = formats
-        for name in ("message", "total"):
-            legal = f"it is added to channel LLRs exactly, so use llr's fwl of {f.llr.fwl}"
-            f.require(name, f[name].fwl == f.llr.fwl, legal)
-        legal = f"it must outweigh a channel LLR, so use an iwl of {f.llr.iwl} or more"
-        f.require("message", f.message.iwl >= f.llr.iwl, legal)
-        iwl = _total_iwl(f.message.iwl)
-        f.require("total", f.total.iwl >= iwl, f"it never saturates, which takes an iwl of {iwl}")
-
-
-def _total_iwl(message_iwl: int) -> int:
-    return message_iwl + math.ceil(math.log2(_MOST_TERMS))
-
-
-def magnitude_table(code: Ldpc, formats: Formats) -> list[int]:
-    """The message that each least magnitude gives, in codes. Refuses what only float has."""
-    if code.algorithm == "sum-product":
-        refuse("code.algorithm", code.algorithm, "only the float model has it; use offset-min-sum")
-    if code.schedule == "flooding":
-        refuse("code.schedule", code.schedule, "only the float model has it; use layered")
-    f = formats.message
-    if code.message_offset % f.lsb:
-        legal = f"in fixed point use a multiple of {f.lsb}, or give formats.llr a larger fwl"
-        refuse("code.offset", code.offset, legal)
-    least = np.arange(f.high + 1) * f.lsb
-    return [max(f.code(code.message_scale * x - code.message_offset), 0) for x in least]
 
 
 CODES.add(
