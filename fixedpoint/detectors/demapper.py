@@ -46,12 +46,12 @@ def run_pass(
 @inline
 def list_llrs(level: int, count: int, tree: Tree, log: Log | None) -> None:
     """Update `tree.posterior` for each bit that has both values among the level's children."""
-    f, labels = tree.f, tree.children.shape[1]
+    f, children = tree.f, tree.children.shape[1]
     inherited = level * tree.axis_bits
     for parent in range(count):
         best = tree.children[parent, 0]
-        for label in range(1, labels):
-            best = minimum(best, tree.children[parent, label])
+        for child in range(1, children):
+            best = minimum(best, tree.children[parent, child])
         tree.best[parent] = best
     for bit in range(inherited + tree.axis_bits):
         zero = one = spread(ABSENT, tree.best[0])
@@ -61,11 +61,16 @@ def list_llrs(level: int, count: int, tree: Tree, log: Log | None) -> None:
                 zero = where(is_one, zero, minimum(zero, tree.best[parent]))
                 one = where(is_one, minimum(one, tree.best[parent]), one)
                 continue
-            for label in range(labels):
-                if (label >> (bit - inherited)) & 1:
-                    one = minimum(one, tree.children[parent, label])
+            for child in range(children):
+                if tree.child_bits < tree.axis_bits:
+                    label = tree.labels[parent * children + child]
+                    is_one = (label & (1 << (bit - inherited))) != 0
+                    zero = where(is_one, zero, minimum(zero, tree.children[parent, child]))
+                    one = where(is_one, minimum(one, tree.children[parent, child]), one)
+                elif (child >> (bit - inherited)) & 1:
+                    one = minimum(one, tree.children[parent, child])
                 else:
-                    zero = minimum(zero, tree.children[parent, label])
+                    zero = minimum(zero, tree.children[parent, child])
         has_both = maximum(zero, one) < ABSENT
         llr = narrow(where(has_both, one - zero, 0), f.distance.fwl, f.posterior, log)
         tree.posterior[bit] = where(has_both, llr, tree.posterior[bit])

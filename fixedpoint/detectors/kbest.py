@@ -7,11 +7,10 @@ levels keep all their children, in order, and so does the last.
 
 from mimorx.fixedpoint.detectors.demapper import list_llrs
 from mimorx.fixedpoint.detectors.embedding import embed
-from mimorx.fixedpoint.detectors.tree import Tree, expand, keep_all, plant, sort_priors
+from mimorx.fixedpoint.detectors.tree import Tree, expand, extended, keep_all, plant, sort_priors
 from mimorx.fixedpoint.probe import Log
+from mimorx.kinds.widths import CHILD_INDEX_BITS
 from mimorx.lanes import LaneArray, Lanes, gather, inline, maximum, minimum, spread, where
-
-_INDEX_BITS = 9  # enough for 64 parents of 8 children
 
 
 @inline
@@ -35,14 +34,14 @@ def search(
     for bit in range(tree.posterior.shape[0]):
         tree.posterior[bit] = 0
     count = 1
-    k, labels = tree.children.shape
+    k, children = tree.children.shape
     last = 2 * z.shape[0] - 1
     for level in range(last + 1):
         expand(level, count, z, tree, log)
         if level == last:
             break
         kept = min(count * siblings, k)
-        if kept < count * labels:
+        if kept < count * children:
             list_llrs(level, count, tree, log)
             keep_best(level, count, siblings, tree)
         else:
@@ -54,20 +53,23 @@ def search(
 @inline
 def keep_best(level: int, count: int, siblings: int, tree: Tree) -> None:
     """Each child's index rides below its distance, so keys are distinct and order breaks ties."""
-    keys, k, label_mask = tree.distances, tree.distances.shape[0], (1 << tree.axis_bits) - 1
-    for index in range(count << tree.axis_bits):
-        distance = _unless_outranked(index >> tree.axis_bits, index & label_mask, siblings, tree)
-        key = (distance << _INDEX_BITS) | index
+    keys, k, child_mask = tree.distances, tree.distances.shape[0], (1 << tree.child_bits) - 1
+    for index in range(count << tree.child_bits):
+        distance = _unless_outranked(index >> tree.child_bits, index & child_mask, siblings, tree)
+        key = (distance << CHILD_INDEX_BITS) | index
         for place in range(min(index, k)):
             keys[place], key = minimum(keys[place], key), maximum(keys[place], key)
         if index < k:
             keys[index] = key
-    best = keys[0] >> _INDEX_BITS
+    best = keys[0] >> CHILD_INDEX_BITS
     for place in range(min(count * siblings, k)):
-        chosen = keys[place] & ((1 << _INDEX_BITS) - 1)
-        parent_path = gather(tree.parents, chosen >> tree.axis_bits)
-        tree.paths[place] = parent_path | ((chosen & label_mask) << (level * tree.axis_bits))
-        tree.distances[place] = (keys[place] >> _INDEX_BITS) - best
+        chosen = keys[place] & ((1 << CHILD_INDEX_BITS) - 1)
+        label = chosen & child_mask
+        if tree.child_bits < tree.axis_bits:
+            label = gather(tree.labels, chosen)
+        parent_path = gather(tree.parents, chosen >> tree.child_bits)
+        tree.paths[place] = extended(parent_path, label, level, tree)
+        tree.distances[place] = (keys[place] >> CHILD_INDEX_BITS) - best
 
 
 @inline

@@ -19,9 +19,10 @@ from mimorx.lanes import LaneArray, kernel, map_frames
 class Leaves(NamedTuple):
     """What the search hands to the demapper. Axes start with (frames, vectors)."""
 
-    distances: np.ndarray  # (…, parents, labels)
+    distances: np.ndarray  # (…, parents, children)
     paths: np.ndarray  # (…, parents)
     fallback: np.ndarray  # (…, bits), in path order
+    labels: np.ndarray  # (…, parents, children)
 
 
 class KBestDetector:
@@ -34,7 +35,9 @@ class KBestDetector:
         self.design, self.probe = design, probe
         self.qr, self.scaling = SortedQr(design, probe, axis_bits), Scaling.of(design)
         self.keys = KBest.of(design)
-        self.tree = Tree.allocate(design, self.keys.k, axis_bits, searches_unused=True)
+        self.tree = Tree.allocate(
+            design, self.keys.k, axis_bits, searches_unused=True, keeps_leaves=False
+        )
         self.siblings = self.keys.survivors_each(design.widest_link)
 
     def prepare(self, h: np.ndarray, y: np.ndarray, n0: np.ndarray) -> Triangle:
@@ -49,8 +52,9 @@ class KBestDetector:
         """The list that `detect` demaps, for checking the two blocks apart."""
         link, batch = self.design.widest_link, prior.shape[:2]
         parents = self.keys.parents(link, 2 * link.streams - 1)
-        shapes = [(parents, 1 << link.axis_bits), (parents,), (link.bits_per_vector,)]
-        leaves = Leaves(*(np.empty((*batch, *shape), np.int32) for shape in shapes))
+        children = parents, self.tree.children.shape[1]
+        shapes = [children, (parents,), (link.bits_per_vector,), children]
+        leaves = Leaves(*(np.empty((*batch, *shape), np.int64) for shape in shapes))
         read = [*context, prior.astype(np.int16)]
         map_frames(_list, self.tree, self.siblings, read=read, write=leaves)
         return leaves
@@ -83,13 +87,15 @@ def _list(
     distances: LaneArray,
     paths: LaneArray,
     fallback: LaneArray,
+    labels: LaneArray,
     tree: Tree,
     siblings: int,
 ) -> None:
     for v in range(order.shape[0]):
         for parent in range(search(r[v], z[v], order[v], prior[v], tree, siblings, None)):
             paths[v, parent] = tree.parents[parent]
-            for label in range(distances.shape[2]):
-                distances[v, parent, label] = tree.children[parent, label]
+            for child in range(distances.shape[2]):
+                distances[v, parent, child] = tree.children[parent, child]
+                labels[v, parent, child] = tree.labels[(parent << tree.child_bits) + child]
         for bit in range(fallback.shape[1]):
             fallback[v, bit] = tree.posterior[bit]

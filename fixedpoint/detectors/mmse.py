@@ -24,6 +24,7 @@ from mimorx.fixedpoint.narrow import Word, narrow, observe, words
 from mimorx.fixedpoint.probe import Log, Probe, watched
 from mimorx.kinds.detectors.embedding import checked_axis_bits
 from mimorx.kinds.detectors.mmse import elimination, precision_table
+from mimorx.kinds.widths import USUAL_STREAMS
 from mimorx.lanes import (
     LaneArray,
     gather,
@@ -73,7 +74,10 @@ class MmseDetector:
         design.detector.require_integer_algorithm()
         self.design, self.probe = design, probe
         # The order of elimination, and so the rounding, is that of the streams up to the last used.
+        # A core of more than four streams always has its own.
         axis_bits = np.trim_zeros(checked_axis_bits(design, axis_bits), "b")
+        if (slots := design.widest_link.streams) > USUAL_STREAMS:
+            axis_bits = (*axis_bits, *[0] * (slots - len(axis_bits)))
         f, streams = design.formats, len(axis_bits)
         steps, ends = elimination(streams)
         orders = np.full((len(steps), streams), -1)

@@ -1,7 +1,8 @@
 """The tree that every search walks: one vector's problem, and the extension of its paths.
 
 Level l decides axis l mod 2 of column streams − 1 − l div 2. A path is its labels, level 0 lowest.
-A child's distance is its parent's, plus (z − Σ R·s)², plus its label's cost.
+A child's distance is its parent's, plus (z − Σ R·s)², plus its label's cost. A parent of
+256-QAM has only the children of its window: see `mimorx.kinds.detectors.windows`.
 """
 
 from collections.abc import Sequence
@@ -15,7 +16,16 @@ from mimorx.fixedpoint.detectors.embedding import Embedding
 from mimorx.fixedpoint.narrow import Word, narrow, words
 from mimorx.fixedpoint.probe import Log
 from mimorx.kinds.detectors.embedding import label_biases, level_shift
-from mimorx.lanes import LaneArray, Lanes, inline, lane, lookup, spread, where
+from mimorx.kinds.detectors.windows import (
+    FAR_EDGE,
+    NEAR_EDGE,
+    SPARSE,
+    children_each,
+    is_windowed,
+    window_labels,
+)
+from mimorx.kinds.widths import path_type, sum_bits
+from mimorx.lanes import LaneArray, Lanes, gather, inline, lane, lookup, spread, to_int32, where
 from mimorx.tables import qam
 
 
@@ -33,17 +43,21 @@ class Tree(NamedTuple):
 
     f: _Words
     axis_bits: int
+    child_bits: int  # of a child's number among its siblings; fewer than `axis_bits` in a window
     embedding: Embedding
     levels: LaneArray  # table: PAM level of each label
     shifts: LaneArray  # table: each stream's `level_shift`
     biases: LaneArray  # (labels) tables: each stream's bias
+    windows: LaneArray  # (children) tables: the label in each window
+    is_sparse: LaneArray  # table: whether each stream lacks the tree's outer levels
+    labels: LaneArray  # (k·children) of `children`
+    paths: LaneArray  # (k) of the survivors
+    parents: LaneArray  # (k) the paths that `children` extend
     r: LaneArray  # (streams, streams, 2), each column shifted for its stream
     order: LaneArray  # (streams): the stream in each column
     erased: LaneArray  # (1): a bit for each stream whose column of H is zero
     distances: LaneArray  # (k) of the survivors
-    paths: LaneArray  # (k)
-    children: LaneArray  # (k, labels) distances
-    parents: LaneArray  # (k) the paths that `children` extend
+    children: LaneArray  # (k, children) distances
     best: LaneArray  # (k) the least distance among each parent's children
     costs: LaneArray  # (labels)
     embedded: LaneArray  # (bits) the priors, stream by stream
@@ -52,39 +66,55 @@ class Tree(NamedTuple):
 
     @classmethod
     def allocate(
-        cls, design: Design, k: int, axis_bits: Sequence[int], *, searches_unused: bool = False
+        cls,
+        design: Design,
+        k: int,
+        axis_bits: Sequence[int],
+        *,
+        searches_unused: bool = False,
+        keeps_leaves: bool = True,
     ) -> "Tree":
         """For lists of `k` paths.
 
         An unused stream has one label. With `searches_unused` it has those of the densest stream,
-        and only its priors keep it at rest.
+        and only its priors keep it at rest. Without `keeps_leaves`, no path has the last label.
         """
         link, formats, densest = design.widest_link, design.formats, max(axis_bits)
         streams, labels, bits = link.streams, 1 << link.axis_bits, link.bits_per_vector
         padded = [*axis_bits, *[0] * (streams - len(axis_bits))]
         shifts = [level_shift(own, densest) for own in padded]
         _require_room(design, max(shifts))
-        biases = LaneArray(labels, np.int32)
-        for stream, own in enumerate(padded):
-            searched = densest if searches_unused and not own else own
-            biases.rows[:, stream] = label_biases(link, searched, formats)
-        shapes: list[int | tuple[int, ...]] = [(streams, streams, 2), streams, 1, k, k]
-        shapes += [(k, labels), k, k, labels, *[bits] * 3]
+        biases, children = LaneArray(labels, np.int32), children_each(link.axis_bits)
+        searched = [densest if searches_unused and not own else own for own in padded]
+        for stream, own in enumerate(searched):
+            biases.rows[:, stream] = label_biases(link, own, formats)
+        windows = LaneArray(children, np.int32)
+        if is_windowed(link.axis_bits):
+            windows.rows[:, : window_labels().shape[1]] = window_labels()
+        path = path_type(bits if keeps_leaves else bits - link.axis_bits)
+        shapes: list[int | tuple[int, ...]] = [(streams, streams, 2), streams, 1, k]
+        shapes += [(k, children), k, labels, *[bits] * 3]
         return cls(
             words(_Words, formats),
             link.axis_bits,
+            (children - 1).bit_length(),
             Embedding.of(design, axis_bits),
             LaneArray.table(qam.pam_levels(link.axis_bits), np.int32),
             LaneArray.table(shifts, np.int32),
             biases,
+            windows,
+            LaneArray.table([own < link.axis_bits for own in searched], np.int32),
+            LaneArray.constant(np.tile(np.arange(children), k), np.int32),
+            LaneArray(k, path),
+            LaneArray(k, path),
             *(LaneArray(shape, np.int32) for shape in shapes),
         )
 
 
 def _require_room(design: Design, shift: int) -> None:
     """The design's own check of the model's 32 bits knows nothing of shifted columns."""
-    f = design.formats
-    sum_iwl = f.r.iwl + shift + design.widest_link.axis_bits + 3
+    f, link = design.formats, design.widest_link
+    sum_iwl = f.r.iwl + shift + link.axis_bits + sum_bits(link.streams)
     if shift and sum_iwl + max(f.r.fwl, f.z.fwl, f.error.fwl) > 31:
         legal = f"r, z and error take an fwl of at most {31 - sum_iwl}"
         raise InputError(f"the formats are too wide for streams of different modulations: {legal}")
@@ -133,7 +163,7 @@ def row_of(level: int, tree: Tree) -> int:
 @inline
 def _level_of(path: Lanes, level: int, tree: Tree) -> Lanes:
     label = (path >> (level * tree.axis_bits)) & ((1 << tree.axis_bits) - 1)
-    return lookup(tree.levels[0], label)
+    return lookup(tree.levels[0], to_int32(label))
 
 
 @inline
@@ -155,7 +185,7 @@ def centre_of(level: int, path: Lanes, z: LaneArray, tree: Tree) -> Lanes:
     """z − Σ R·s over the streams above, with the fraction bits of the finer of the two."""
     f, r, streams = tree.f, tree.r, z.shape[0]
     row, axis = row_of(level, tree), level % 2
-    fwl, interference = max(f.r.fwl, f.z.fwl), spread(0, path)
+    fwl, interference = max(f.r.fwl, f.z.fwl), spread(0, z[0, 0])
     for column in range(row + 1, streams):
         first_level = 2 * (streams - 1 - column)
         same = _level_of(path, first_level + axis, tree)
@@ -174,19 +204,49 @@ def expand(level: int, count: int, z: LaneArray, tree: Tree, log: Log | None) ->
     for parent in range(count):
         path = tree.parents[parent] = tree.paths[parent]
         centre, so_far = centre_of(level, path, z, tree), tree.distances[parent]
-        for label in range(tree.costs.shape[0]):
-            error = narrow(centre - diagonal * lane(tree.levels[0], label), fwl, f.error, log)
-            square = narrow(error * error, 2 * f.error.fwl, f.distance, log)
-            total = so_far + square + tree.costs[label]
-            tree.children[parent, label] = narrow(total, f.distance.fwl, f.distance, log)
+        if tree.child_bits == tree.axis_bits:
+            for label in range(tree.costs.shape[0]):
+                error = centre - diagonal * lane(tree.levels[0], label)
+                tree.children[parent, label] = _distance(so_far + tree.costs[label], error, f, log)
+            continue
+        window = _window(centre, diagonal, lookup(tree.is_sparse[0], tree.order[row]))
+        for child in range(tree.children.shape[1]):
+            own = lookup(tree.windows[child], window)
+            tree.labels[(parent << tree.child_bits) + child] = own
+            error = centre - diagonal * lookup(tree.levels[0], own)
+            tree.children[parent, child] = _distance(
+                so_far + gather(tree.costs, own), error, f, log
+            )
+
+
+@inline
+def _distance(base: Lanes, exact: Lanes, f: _Words, log: Log | None) -> Lanes:
+    """`base` plus the square of an error that has the centre's fraction bits."""
+    error = narrow(exact, max(f.r.fwl, f.z.fwl), f.error, log)
+    square = narrow(error * error, 2 * f.error.fwl, f.distance, log)
+    return narrow(base + square, f.distance.fwl, f.distance, log)
+
+
+@inline
+def _window(centre: Lanes, diagonal: Lanes, is_sparse: Lanes) -> Lanes:
+    """Its number. A centre on an edge belongs to the side above it."""
+    size = where(centre < 0, -centre - 1, centre)
+    region = where(size >= diagonal * FAR_EDGE, 2, to_int32(size >= diagonal * NEAR_EDGE))
+    return 2 * where(is_sparse != 0, SPARSE, region) + to_int32(centre < 0)
 
 
 @inline
 def keep_all(level: int, count: int, tree: Tree) -> None:
     """Every child survives, in order."""
-    labels = tree.costs.shape[0]
+    children = tree.children.shape[1]
     for parent in range(count):
-        for label in range(labels):
-            child = parent * labels + label
-            tree.distances[child] = tree.children[parent, label]
-            tree.paths[child] = tree.parents[parent] | (label << (level * tree.axis_bits))
+        for child in range(children):
+            place = parent * children + child
+            tree.distances[place] = tree.children[parent, child]
+            tree.paths[place] = extended(tree.parents[parent], tree.labels[place], level, tree)
+
+
+@inline
+def extended(path: Lanes, label: Lanes, level: int, tree: Tree) -> Lanes:
+    """A path may be wider than a label."""
+    return path | (spread(label, path) << (level * tree.axis_bits))

@@ -10,18 +10,21 @@ from mimorx.lanes import LaneArray, inline, maximum, minimum, spread, where
 def list_llrs(
     level: int,
     count: int,
-    children: LaneArray,
-    parents: LaneArray,
+    leaves: tuple[LaneArray, LaneArray, LaneArray],
     best: LaneArray,
     axis_bits: int,
     llr: LaneArray,
 ) -> None:
-    """L = min over paths with the bit 1 − min over paths with it 0, where the list has both."""
-    labels, inherited = children.shape[1], level * axis_bits
+    """L = min over paths with the bit 1 − min over paths with it 0, where the list has both.
+
+    `leaves` is the children's distances, their parents' paths, and their own labels.
+    """
+    children, parents, labels = leaves
+    siblings, inherited = children.shape[1], level * axis_bits
     for parent in range(count):
         best[parent] = children[parent, 0]
-        for label in range(1, labels):
-            best[parent] = minimum(best[parent], children[parent, label])
+        for child in range(1, siblings):
+            best[parent] = minimum(best[parent], children[parent, child])
     for bit in range(inherited + axis_bits):
         zero = one = spread(np.inf, llr[bit])
         if bit < inherited:  # siblings share this bit, so the best of them speaks for all
@@ -31,11 +34,10 @@ def list_llrs(
                 one = where(is_one, minimum(one, best[parent]), one)
         else:
             for parent in range(count):
-                for label in range(labels):
-                    if (label >> (bit - inherited)) & 1:
-                        one = minimum(one, children[parent, label])
-                    else:
-                        zero = minimum(zero, children[parent, label])
+                for child in range(siblings):
+                    is_one = ((labels[parent, child] >> (bit - inherited)) & 1) == 1
+                    zero = where(is_one, zero, minimum(zero, children[parent, child]))
+                    one = where(is_one, minimum(one, children[parent, child]), one)
         llr[bit] = where(maximum(zero, one) < np.inf, one - zero, llr[bit])
 
 

@@ -11,6 +11,7 @@ from mimorx.golden.detectors.family.tree import work_counts
 from mimorx.golden.detectors.kbest import Tree, search
 from mimorx.golden.detectors.qrd import Triangle, sorted_qr
 from mimorx.kinds.detectors.kbest import KBest
+from mimorx.kinds.detectors.windows import children_each
 from mimorx.lanes import LaneArray, inline, kernel, map_frames, where
 
 
@@ -50,7 +51,7 @@ class KBestDetector:
         """As those of `family.tree`. Every search is alike, and a stream's two axes never meet."""
         parents = [self.settings.parents(self._link, n) for n in range(2 * self._link.streams)]
         terms = sum(count * 2 * (level // 2) for level, count in enumerate(parents))
-        nodes = sum(parents) << self.axis_bits
+        nodes = sum(parents) * children_each(self.axis_bits)
         return work_counts(self._searches * nodes, self._searches * terms)
 
 
@@ -61,9 +62,8 @@ def posterior_llrs(
     posterior = np.empty(prior.shape)
     in_path_order = LaneArray((2, prior.shape[-1]), np.float64)
     read = [*triangle, np.asarray(prior, np.float64)]
-    map_frames(
-        _detect, in_path_order, Tree.allocate(k, axis_bits, siblings), read=read, write=[posterior]
-    )
+    tree = Tree.allocate(k, axis_bits, siblings, prior.shape[-1])
+    map_frames(_detect, in_path_order, tree, read=read, write=[posterior])
     return posterior
 
 

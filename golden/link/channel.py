@@ -31,6 +31,7 @@ def propagate(
     h = design.channel_kind.golden(design).matrices(words, vectors * rx)
     if design.channel.snr == "instantaneous":
         h /= np.sqrt(np.mean(abs(h) ** 2, axis=(2, 3), keepdims=True)) + np.float32(1e-30)
+    h = design.channel.with_stream_powers(h)
     if design.precoder:
         h = precoded(design, h, n0)
     _add_signal(h, symbols, y)
@@ -38,7 +39,7 @@ def propagate(
 
 
 class Rayleigh:
-    """Gaussian entries with the design's correlation, held for `channel.coherence` vectors."""
+    """Gaussian entries with any correlation and line of sight, held for `channel.coherence`."""
 
     def __init__(self, design: Design) -> None:
         self.design, self.shape = design, (design.vectors, design.link.rx, design.senders)
@@ -47,6 +48,8 @@ class Rayleigh:
     def matrices(self, words: np.ndarray, first: int) -> np.ndarray:
         design = self.design
         h = fading.correlated(design, draws.gaussians(words, first, self.shape, 1.0))
+        if share := design.channel.line_of_sight:
+            h = h * np.float32(math.sqrt(1 - share)) + np.float32(math.sqrt(share))
         if (coherence := design.channel.coherence) > 1:
             h = np.ascontiguousarray(h[:, np.arange(design.vectors) // coherence * coherence])
         return h

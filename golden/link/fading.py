@@ -21,9 +21,9 @@ def square_root(covariance: np.ndarray) -> np.ndarray:
 
 def correlated(design: Design, h: np.ndarray) -> np.ndarray:
     """Independent entries (…, rx, streams) with the design's correlation."""
-    if design.channel.correlation == "none":
+    if not design.channel.has_correlation:
         return h
-    sending, receiving = channels.mixers(design.channel.correlation, *h.shape[:-3:-1])
+    sending, receiving = design.channel.mixers(*h.shape[:-3:-1])
     return (receiving @ h @ sending.T).astype(h.dtype)
 
 
@@ -32,7 +32,7 @@ class Fading:
 
     def __init__(self, design: Design, moments: np.ndarray) -> None:
         self.design = design
-        self.delays, self.powers = profile(design)
+        self.delays, self.powers = profile(design, line_of_sight=False)
         self.modes = square_root(jakes(design, design.channel.doppler_hz, moments, moments))
 
     def draw_shape(self, senders: int) -> tuple[int, ...]:
@@ -48,11 +48,15 @@ class Fading:
 
     def link_paths(self, draws: np.ndarray) -> np.ndarray:
         """As `paths`, for the link's own streams."""
-        gains = self.paths(draws)
-        if self.design.channel.is_fixed:
+        gains, channel = self.paths(draws), self.design.channel
+        if channel.is_fixed:
             gains[:] = channels.unfaded(*gains.shape[-2:])
-            return gains
-        return correlated(self.design, gains)
+        else:
+            gains = correlated(self.design, gains)
+        if share := channel.line_of_sight:
+            gains *= math.sqrt(1 - share)
+            gains[:, :, self.delays.argmin()] += math.sqrt(share)
+        return channel.with_stream_powers(gains)
 
     @functools.cached_property
     def _phases(self) -> np.ndarray:

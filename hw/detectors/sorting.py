@@ -45,11 +45,12 @@ class SortedChildren(NamedTuple):
 
 
 def siblings_of(family: Family) -> list[Child]:
-    """In the order of their labels."""
-    low_bits = (len(family.distances) - 1).bit_length()
+    """In the order of their numbers."""
+    count = len(family.distances)
+    labels = family.labels or [Const(n, (count - 1).bit_length()) for n in range(count)]
     return [
-        Child(family.absent, distance, family.parent_path, Const(n, low_bits), family.label_top)
-        for n, distance in enumerate(family.distances)
+        Child(family.absent, distance, family.parent_path, label, family.label_top)
+        for label, distance in zip(labels, family.distances, strict=True)
     ]
 
 

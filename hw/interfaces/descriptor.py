@@ -10,6 +10,7 @@ from amaranth.lib.data import ArrayLayout, StructLayout, View
 from mimorx.design import Design
 from mimorx.design.sections import MAX_ITERATIONS
 from mimorx.frames.control import has_control_word
+from mimorx.hw.interfaces import layouts
 from mimorx.hw.parts.arithmetic import pick
 from mimorx.kinds.code import Code
 
@@ -122,7 +123,7 @@ def descriptor_layout(
     shapes = {"code": code, "iterations": ArrayLayout(range(most + 1), passes)}
     shapes |= dict.fromkeys(("early_stop", "combine", "keep", "error"), 1)
     shapes |= {"tag": sharing.tag_bits if sharing else 0}
-    shapes |= {"axis_bits": ArrayLayout(2, link.streams), "own_streams": link.streams}
+    shapes |= {"axis_bits": layouts.axis_bits(design), "own_streams": link.streams}
     shapes |= {"skip": range(link.bits_per_vector), "seed": 31}
     shapes |= dict.fromkeys(("padded", "paired", "scramble", "is_bpsk", "is_prompt"), 1)
 

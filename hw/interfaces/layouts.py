@@ -10,6 +10,8 @@ from mimorx.frames.control import FIELDS, fields_of, has_control_word
 from mimorx.hw.parts.arithmetic import shape_of
 from mimorx.kinds.detectors.kbest import KBest
 from mimorx.kinds.detectors.lists import Planned
+from mimorx.kinds.detectors.windows import children_each, is_windowed
+from mimorx.kinds.widths import axis_field_bits
 
 Fields = dict[str, Any]
 
@@ -94,9 +96,14 @@ def llrs(design: Design, signal: str) -> Fields:
     return {signal: array(design.formats[signal], design.link.bits_per_vector)}
 
 
+def axis_bits(design: Design) -> ArrayLayout:
+    """The bits on an axis of each stream: 1 to 4, or 0 if it is unused."""
+    return ArrayLayout(axis_field_bits(design.link.axis_bits), design.link.streams)
+
+
 def modulation(design: Design) -> Fields:
-    """In a flexible core, the bits on an axis of each stream: 1 to 3, or 0 if it is unused."""
-    return {"axis_bits": ArrayLayout(2, design.link.streams)} if design.flexible else {}
+    """Only a flexible core is told it."""
+    return {"axis_bits": axis_bits(design)} if design.flexible else {}
 
 
 def control(design: Design, *, receiver: bool) -> Fields:
@@ -152,12 +159,16 @@ def kept(design: Design) -> Fields:
 
 
 def leaves(design: Design) -> Fields:
-    """The list of a search: each parent's path and its children's distances."""
+    """The list of a search: each parent's path and its children's distances.
+
+    Those are in the order of their labels. The children of 256-QAM each bring their own.
+    """
     f, link = design.formats, design.link
     last = 2 * link.streams - 1
-    parents = KBest.of(design).parents(link, last)
+    parents, children = KBest.of(design).parents(link, last), children_each(link.axis_bits)
+    labels = {"labels": ArrayLayout(ArrayLayout(link.axis_bits, children), parents)}
     return {
-        "distances": array(f.distance, parents, 1 << link.axis_bits),
+        "distances": array(f.distance, parents, children),
         "paths": ArrayLayout(last * link.axis_bits, parents),
         "fallback": array(f.posterior, link.bits_per_vector),
-    }
+    } | (labels if is_windowed(link.axis_bits) else {})

@@ -11,6 +11,7 @@ from amaranth.lib.wiring import In, Out
 
 from mimorx.design import Design
 from mimorx.design.sections import Deadline
+from mimorx.hw.interfaces import layouts
 from mimorx.hw.interfaces.decoder import pulse
 from mimorx.hw.interfaces.descriptor import (
     Sharing,
@@ -104,7 +105,7 @@ class BackEnd(wiring.Component):
             | {
                 "frames": In(stream.Signature(self._descriptor)),
                 "slot": Out(range(slots)),
-                "axis_bits": Out(ArrayLayout(2, design.link.streams)),
+                "axis_bits": Out(layouts.axis_bits(design)),
                 "loaded": In(pulse(range(slots))),
                 "broken": In(pulse(range(slots))),
                 "o": Out(stream.Signature(StructLayout(o | flags))),

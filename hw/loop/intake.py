@@ -112,13 +112,14 @@ class Intake(wiring.Component):
         if not self._has_vectors:
             return layouts.decoder_beat(design)
 
+        given = word.streams[: max(3, design.link.streams.bit_length())]
         with m.If(checked):
             m.d.sync += frame.seed.eq(word.seed)
             for number, axis_bits in enumerate(frame.axis_bits):
-                own = Mux(word.streams[:3] > number, word.bits_per_symbol >> 1, 0)
+                own = Mux(given > number, word.bits_per_symbol >> 1, 0)
                 m.d.sync += axis_bits.eq(Mux(is_legal, own, number == 0))
         streams = total([bits != 0 for bits in frame.axis_bits])
-        by_axis = [None, streams << 1, streams << 2, (streams << 2) + (streams << 1)]
+        by_axis = [None, streams << 1, streams << 2, (streams << 2) + (streams << 1), streams << 3]
         step = pick(frame.axis_bits[0], by_axis[: design.link.axis_bits + 1])
         return register(m, step, "bits_per_vector")
 

@@ -9,6 +9,7 @@ from amaranth.lib.wiring import In, Out
 from mimorx.hw.interfaces.decoder import pulse
 from mimorx.hw.parts.arithmetic import pick
 from mimorx.hw.parts.registers import count
+from mimorx.kinds.widths import axis_field_bits
 
 _DISCARDED = 1600
 _LENGTH = 31
@@ -35,7 +36,8 @@ class Scrambler(wiring.Component):
         self._steps = -(-streams // self._symbols)
         self.start_cycles = self._steps + 1
         self._has_spare_cycle = self._steps < interval
-        start = StructLayout({"seed": _LENGTH, "axis_bits": ArrayLayout(2, streams)})
+        self._size_bits = axis_field_bits(bits_per_symbol // 2)
+        start = StructLayout({"seed": _LENGTH, "axis_bits": ArrayLayout(self._size_bits, streams)})
         o = stream.Signature(streams * bits_per_symbol)
         super().__init__({"start": In(pulse(start)), "o": Out(o)})
 
@@ -44,7 +46,8 @@ class Scrambler(wiring.Component):
         taken, slots = o.valid & o.ready, self._symbols * self._steps
         stepping = filling if self._has_spare_cycle else filling | taken
         number, is_last = count(m, stepping, self._steps, "step")
-        sizes = Signal(ArrayLayout(2, slots), reset_less=True)  # rotated, the present ones first
+        # Rotated, the present ones first.
+        sizes = Signal(ArrayLayout(self._size_bits, slots), reset_less=True)
         bits = Signal(slots * self._bits, reset_less=True)
         held = {name: Signal(_LENGTH, name=name, reset_less=True) for name in _TAPS}
 
@@ -58,7 +61,7 @@ class Scrambler(wiring.Component):
         m.d.comb += o.payload.eq(bits)
         with m.If(stepping):
             m.d.sync += [held[name].eq(state) for name, state in states.items()]
-            m.d.sync += sizes.eq(sizes.as_value().rotate_right(2 * self._symbols))
+            m.d.sync += sizes.eq(sizes.as_value().rotate_right(self._size_bits * self._symbols))
             m.d.sync += bits.eq(Cat(bits[self._symbols * self._bits :], *symbols))
             m.d.sync += [filling.eq(~is_last), o.valid.eq(is_last)]
         with m.Elif(taken):

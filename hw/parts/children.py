@@ -5,6 +5,7 @@ is one of the clock cycles in which the children of one vector pass.
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from amaranth import Const
@@ -49,13 +50,15 @@ class Spread(NamedTuple):
 class Family(NamedTuple):
     """Siblings in one beat. Child n has `distances[n]`, and the label Cat(n, `label_top`).
 
-    `absent` is high in a beat in which the family has no parent.
+    `absent` is high in a beat in which the family has no parent. Children that were chosen from
+    among more have `labels` in place of n.
     """
 
     parent_path: Any
     label_top: Any
     distances: list[Any]
     absent: Any
+    labels: Sequence[Any] = ()
 
 
 class Children(NamedTuple):

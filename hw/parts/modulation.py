@@ -1,6 +1,6 @@
 """Each stream's modulation, which in a fixed core is a constant that costs no logic.
 
-A modulation is given by its axis bits: 1 to 3, or 0 for a stream that is not in use.
+A modulation is given by its axis bits: 1 to 4, or 0 for a stream that is not in use.
 """
 
 from collections.abc import Callable, Sequence

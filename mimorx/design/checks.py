@@ -34,7 +34,8 @@ class Demands(NamedTuple):
     in_burst: bool
 
     def unmet(self, kind: DetectorKind) -> Needs:
-        needs = self._unmet_link(kind.streams, kind.modulations, kind.run_time_formats)
+        streams = kind.streams or tuple(range(1, kind.most_streams + 1))
+        needs = self._unmet_link(streams, kind.modulations, kind.run_time_formats)
         if kind.link.span > 1 and self.in_burst:
             needs["a flat channel"] = ["ofdm.enabled = false"]
         if kind.link.span > 1 and self.precoder:
@@ -74,7 +75,7 @@ class Demands(NamedTuple):
         if self.maxima is not None and not run_time_formats:
             needs["a fixed format"] = ["flexible.enabled = false"]
         widest = maxima.get("streams", link.streams)
-        if streams and widest not in streams:
+        if widest not in streams:
             count = max((n for n in streams if n < widest), default=streams[0])
             cure = [f"link.tx = {count}"] * (link.tx < count) + [f"link.streams = {count}"]
             cure += [f"link.rx = {count}"] * (link.rx < count)
@@ -114,7 +115,14 @@ def check_schedule(frame: FrameFormat, code_kind: CodeKind, detector: Detector) 
 
 
 def check_channel(kind: ChannelKind, scenario: Scenario, link: Link, *, in_burst: bool) -> None:
+    """`link` is the widest that the core takes."""
     channel = scenario.channel
+    channel.check_size(link.rx, link.senders(precoded=scenario.precoder is not None))
+    if (powers := list(channel.stream_powers_db)) and len(powers) != link.streams:
+        refuse("channel.stream_powers_db", powers, f"give one for each of {link.streams} streams")
+    if powers and scenario.precoder:
+        legal = 'a precoder chooses the powers itself: set precoder.kind = "none"'
+        refuse("channel.stream_powers_db", powers, legal)
     if in_burst:
         _check_channel_of_burst(kind, channel)
     else:
@@ -170,6 +178,9 @@ def check_burst(
         refuse("ofdm.labels", ofdm.labels, legal)
     if ofdm.packet_bytes and (ofdm.fft, ofdm.recording_rate) != (wifi.FFT, wifi.SAMPLE_RATE):
         refuse("ofdm.packet_bytes", ofdm.packet_bytes, "802.11n has an FFT of 64, at 20 MS/s")
+    if ofdm.packet_bytes and link.is_wide:
+        legal = "802.11n has QPSK to 64-QAM on up to 4 streams, and its radio up to 8 antennas"
+        refuse("ofdm.packet_bytes", ofdm.packet_bytes, legal)
 
 
 def check_room(ofdm: Ofdm, frame: FrameFormat) -> None:

@@ -47,6 +47,8 @@ _OFF |= {"hardware.frames_in_decoder": 1, "hardware.deadline_frames": 0}
 _OFF |= {f"channel.{name}": off for name, off in BURST_KEYS.items()}
 _OFF |= {"channel.correlation": "none", "channel.file": ""}
 _OFF |= {"channel.matrix": [], "channel.snr": "average", "channel.normalise": "packet"}
+_OFF |= {"channel.correlation_tx": 0, "channel.correlation_rx": 0}
+_OFF |= {"channel.stream_powers_db": [], "channel.rician_k_db": -math.inf}
 _OFF |= {"estimator.delays": "window", "code.restart": False}
 _OFF |= {"ofdm.packet_code": "convolutional", "ofdm.packet_format": "ht"}
 _OFF |= {"ofdm.packet_prefix": 16, "ofdm.packet_mpdus": 0}
@@ -234,6 +236,8 @@ class Design:
         """What is legal here, but probably not what its user means. `load_design` warns of each."""
         yield from self.code.notices(sum(self.schedule.inner))
         yield from self.channel.notices()
+        if ofdm := self.ofdm:
+            yield from self.channel.burst_notices(1e9 * min(ofdm.prefixes) / ofdm.sample_rate)
         if not (self.ofdm and self.ofdm.packet_bytes):  # packets have a core of their own
             yield from self._word_lengths.notices(self.detector, self.formats)
 

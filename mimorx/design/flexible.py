@@ -8,6 +8,8 @@ from mimorx.design.sections import MAX_PASSES, Schedule
 from mimorx.kinds.code import Code
 from mimorx.kinds.keys import checked, choice, flag, key, refuse, whole
 from mimorx.kinds.link import Link
+from mimorx.kinds.records import SQUARE_QAM
+from mimorx.kinds.widths import MAX_STREAMS
 from mimorx.tables import qam
 
 MAX_VECTORS = 2**14
@@ -25,8 +27,8 @@ FRAME_KEYS = (
 @dataclass(frozen=True, kw_only=True)
 class Flexible:
     enabled: bool = key(flag, "each frame brings its format in a control word", True)
-    streams: int = key(whole(1, 4), "the most streams")
-    modulation: str = key(choice("qpsk", "16qam", "64qam"), "the densest modulation")
+    streams: int = key(whole(1, MAX_STREAMS), "the most streams")
+    modulation: str = key(choice(*SQUARE_QAM), "the densest modulation")
     block: int = key(whole(1, 2**17), "the largest block")
     vectors: int = key(whole(1, MAX_VECTORS), "the most vectors in a frame")
     passes: int = key(whole(1, MAX_PASSES), "the most detector passes")

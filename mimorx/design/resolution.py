@@ -72,7 +72,7 @@ def resolve_sections(given: Mapping[str, Any]) -> Sections:
         (link.rx, link.senders(precoded=precoder is not None)),
     )
     scenario = Scenario(channel, precoder)
-    checks.check_channel(channel_kind, scenario, link, in_burst=in_burst)
+    checks.check_channel(channel_kind, scenario, widest, in_burst=in_burst)
 
     hardware = _hardware(tables["hardware"], detector, schedule, code_kind, flexible)
     checks.check_shared_qr(hardware, frame, channel, is_flexible=is_flexible)

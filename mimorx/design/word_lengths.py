@@ -39,15 +39,15 @@ class WordLengths:
     ofdm: Ofdm | None
 
     def defaults(self, detector: Detector, *, is_floor_given: bool) -> tuple[Detector, Formats]:
-        """The usual formats and floor on N0, or wider ones where correlated antennas defeat them.
+        """The usual formats and floor on N0, or wider ones where an unusual link defeats them.
 
         A design whose usual ones suffice keeps them, and so keeps its bits.
         """
         formats = self._usual(detector, self.given)
         free = {name: s for name, s in detector.signals.items() if name not in self.given}
-        is_correlated = self.scenario.channel.correlation != "none"
+        is_usual = self.scenario.channel.is_independent and not self.widest_link.is_wide
         # The estimate knows too little of a precoder to choose its formats.
-        if not free or not is_correlated or self.scenario.precoder:
+        if not free or is_usual or self.scenario.precoder:
             return detector, formats
         margins = self.margins(detector)
         if not (margins and margins.shortfalls(formats)):

@@ -44,7 +44,7 @@ FIELDS = {
     "rv": ControlField(8, "redundancy version, 0 to 3", Scope.CODE),
     "crc": ControlField(8, _CRCS, Scope.CODE),
     "streams": ControlField(8, "streams; they are the first columns of H", Scope.RECEIVER),
-    "bits_per_symbol": ControlField(8, "2, 4 or 6", Scope.RECEIVER),
+    "bits_per_symbol": ControlField(8, "2, 4, 6 or 8", Scope.RECEIVER),
     "scramble": ControlField(8, "1: the seed's sequence is added to the mask", Scope.RECEIVER),
     "early_stop": ControlField(8, "1: stop once the frame is ok"),
     "combine": ControlField(

@@ -51,7 +51,7 @@ class Fading(NamedTuple):
         matrices = 1 if is_unknown or design.ofdm else max(vectors // channel.coherence, 1)
         if design.precoder:  # which may load the strongest mode, or the weakest
             return cls(matrices, (0 if channel.is_fixed else 1 / 128, link.tx))
-        is_independent = channel.correlation == "none" and not is_unknown
+        is_independent = channel.is_independent and not is_unknown
         fades = matrices * (link.rx * link.streams if is_independent else 1)
         if design.ofdm:  # an estimate of H holds noise and interference, or shrinks from them
             spread = min(1.25 + 2 * n0 + 4 * 10 ** (-channel.sir_db / 10), 1000)

@@ -1,13 +1,26 @@
 """`[channel]`: what generated frames and recordings pass through."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
-from mimorx.kinds.keys import Keys, checked, choice, file_name, key, number, refuse, text, whole
+from mimorx.kinds.keys import (
+    Keys,
+    Rule,
+    checked,
+    choice,
+    file_name,
+    key,
+    number,
+    numbers,
+    refuse,
+    text,
+    whole,
+)
+from mimorx.kinds.widths import MAX_STREAMS
 from mimorx.tables import channels
 
 #: The keys that act on a burst, with the values that turn them off.
@@ -25,18 +38,26 @@ BURST_KEYS = {
 Paths = tuple[tuple[float, ...], tuple[float, ...]]
 
 
-def _matrix(name: str, value: Any) -> tuple[tuple[Any, ...], ...]:
-    try:
-        rows = tuple(tuple(row) for row in value if not isinstance(row, str))
-        entries = _entries(rows)
-        if len(rows) == len(value) and (not rows or 0 < abs(entries).max() < 1e100):
-            return rows
-    except (TypeError, ValueError, OverflowError):
-        pass
-    refuse(name, value, 'write a row for each receive antenna, as in [[2, "1-0.5j"], [1, 1]]')
+def matrix_rule(legal: str) -> Rule:
+    """For rows of complex numbers, which are kept as they were written."""
+
+    def rule(name: str, value: Any) -> tuple[tuple[Any, ...], ...]:
+        try:
+            rows = tuple(tuple(row) for row in value if not isinstance(row, str))
+            entries = entries_of(rows)
+            if len(rows) == len(value) and (not rows or 0 < abs(entries).max() < 1e100):
+                return rows
+        except (TypeError, ValueError, OverflowError):
+            pass
+        refuse(name, value, legal)
+
+    return rule
 
 
-def _entries(rows: tuple[tuple[Any, ...], ...]) -> np.ndarray:
+_matrix = matrix_rule('write a row for each receive antenna, as in [[2, "1-0.5j"], [1, 1]]')
+
+
+def entries_of(rows: tuple[tuple[Any, ...], ...]) -> np.ndarray:
     texts = [[str(entry).replace(" ", "").replace("i", "j") for entry in row] for row in rows]
     return np.array([list(map(complex, row)) for row in texts])
 
@@ -51,7 +72,7 @@ class Channel(Keys):
     """The keys that every kind of channel has. A kind with more of them extends this class."""
 
     kind: str = key(
-        text, f"rayleigh, awgn, file; in a burst also exponential, {', '.join(channels.PROFILES)}"
+        text, "rayleigh, awgn, file; in a burst also tdl-a, taps, exponential, epa and more"
     )
     coherence: int = key(whole(1, 2**17), "vectors in a row that meet the same matrix", 1)
     correlation: str = key(choice(*channels.CORRELATIONS), ", ".join(channels.CORRELATIONS), "none")
@@ -63,6 +84,9 @@ class Channel(Keys):
         choice("average", "instantaneous"),
         "instantaneous: every H is scaled to unit power",
         "average",
+    )
+    stream_powers_db: tuple[float, ...] = key(
+        numbers(-60, 60, MAX_STREAMS), "of each stream, about a mean of 1; [] is equal", ()
     )
     doppler_hz: float = key(number(0, 1e6), "the largest Doppler shift", 0.0)
     sir_db: float = key(
@@ -88,6 +112,32 @@ class Channel(Keys):
         """Whether every frame's H is drawn with a mean power of 1 in each entry."""
         return True
 
+    @property
+    def has_correlation(self) -> bool:
+        """Whether `mixers` does anything."""
+        return self.correlation != "none"
+
+    @property
+    def line_of_sight(self) -> float:
+        """The share of the power in a path that does not fade, and is alike for all antennas."""
+        return 0.0
+
+    @property
+    def is_independent(self) -> bool:
+        """Whether its keys leave the entries of H independent and equally strong."""
+        return not (self.has_correlation or self.line_of_sight or self.stream_powers_db)
+
+    def mixers(self, senders: int, rx: int) -> tuple[np.ndarray, ...]:
+        """A and B such that B·H·Aᵀ has its correlations, if H has independent entries."""
+        return channels.mixers(self.correlation, senders, rx)
+
+    def with_stream_powers(self, h: np.ndarray) -> np.ndarray:
+        """Gains (…, streams) with `stream_powers_db`. Fewer streams take the first powers."""
+        if not self.stream_powers_db:
+            return h
+        powers = 10 ** (np.array(self.stream_powers_db[: h.shape[-1]]) / 10)
+        return h * np.sqrt(powers / powers.mean()).astype(h.real.dtype)
+
     @classmethod
     def of(cls, design: HasChannel) -> Self:
         """A design's channel, for code that serves this class alone."""
@@ -103,6 +153,13 @@ class Channel(Keys):
             refuse("channel.matrix", channel.matrix, "this link takes {} rows of {}".format(*shape))
         return channel
 
+    def check_size(self, rx: int, senders: int) -> None:
+        """Refuse keys that do not suit the largest H of a core."""
+
+    def burst_notices(self, prefix_ns: float) -> Iterable[str]:
+        """What its user should know about a burst with this cyclic prefix."""
+        return ()
+
     def notices(self) -> Iterator[str]:
         """What its user should know."""
         if self.file:
@@ -112,6 +169,6 @@ class Channel(Keys):
     @property
     def fixed_matrix(self) -> np.ndarray:
         """`matrix`, at unit mean power."""
-        entries = _entries(self.matrix)
+        entries = entries_of(self.matrix)
         entries /= abs(entries).max()
         return entries / np.sqrt(np.mean(abs(entries) ** 2))

@@ -113,6 +113,15 @@ def number(low: float, high: float) -> Rule:
     return rule
 
 
+def numbers(low: float, high: float, most: int) -> Rule:
+    def rule(name: str, value: Any) -> tuple[float, ...]:
+        if not isinstance(value, list | tuple) or len(value) > most:
+            refuse(name, value, f"use a list of up to {most} numbers from {low:g} to {high:g}")
+        return tuple(number(low, high)(f"{name}[{i}]", own) for i, own in enumerate(value))
+
+    return rule
+
+
 SCALE_FWL = 5
 
 

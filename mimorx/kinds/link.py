@@ -5,16 +5,19 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 from mimorx.kinds.keys import checked, choice, flag, key, refuse, whole
+from mimorx.kinds.widths import MAX_ANTENNAS, MAX_STREAMS, USUAL_ANTENNAS, USUAL_STREAMS
 from mimorx.tables import qam
 
 
 @dataclass(frozen=True, kw_only=True)
 class Link:
-    tx: int = key(whole(1, 4), "transmit antennas, 1 to 4")
-    streams: int = key(whole(1, 4), "spatial streams, one an antenna; defaults to tx")
-    rx: int = key(whole(1, 8), "receive antennas, from the number of streams to 8")
+    tx: int = key(whole(1, MAX_STREAMS), f"transmit antennas, 1 to {MAX_STREAMS}")
+    streams: int = key(whole(1, MAX_STREAMS), "spatial streams, one an antenna; defaults to tx")
+    rx: int = key(whole(1, MAX_ANTENNAS), f"receive antennas, from the streams to {MAX_ANTENNAS}")
     modulation: str = key(
-        choice(*qam.BITS_PER_SYMBOL), "qpsk, 16qam, 64qam; bpsk for code studies in float", "16qam"
+        choice(*qam.BITS_PER_SYMBOL),
+        "qpsk, 16qam, 64qam, 256qam; bpsk for code studies in float",
+        "16qam",
     )
     interleaver: str = key(
         choice("priority", "none", "random", "nr"),
@@ -36,7 +39,8 @@ class Link:
         if streams > tx:
             refuse("link.streams", streams, f"{tx} transmit antennas carry 1 to {tx} streams")
         if rx < streams and cls.span == 1:
-            refuse("link.rx", rx, f"{streams} streams need {streams} to 8 receive antennas")
+            legal = f"{streams} streams need {streams} to {MAX_ANTENNAS} receive antennas"
+            refuse("link.rx", rx, legal)
         return cls(**keys)
 
     @property
@@ -50,6 +54,11 @@ class Link:
     @property
     def bits_per_vector(self) -> int:
         return self.streams * self.bits_per_symbol
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether it has 256-QAM, or more than the usual streams or antennas."""
+        return self.axis_bits > 3 or self.streams > USUAL_STREAMS or self.rx > USUAL_ANTENNAS
 
     @property
     def shares(self) -> int:

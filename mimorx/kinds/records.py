@@ -14,6 +14,7 @@ from mimorx.kinds.detector import Detector
 from mimorx.kinds.link import Link
 from mimorx.kinds.protocols import ChannelModel, DecoderModel, DetectorComponent, DetectorModel
 from mimorx.kinds.waterfall import Sampler
+from mimorx.kinds.widths import MAX_STREAMS, USUAL_STREAMS
 from mimorx.tables import qam
 
 if TYPE_CHECKING:
@@ -27,6 +28,9 @@ Reference = str | Callable[..., Any]
 MAX_ITERATIONS = 32  # of a decoder in one pass, as the RTL counts them
 MAX_FLOAT_ITERATIONS = 200  # of a decoder that has no RTL
 SQUARE_QAM = tuple(name for name, bits in qam.BITS_PER_SYMBOL.items() if bits > 1)
+USUAL_QAM = ("qpsk", "16qam", "64qam")
+#: The capabilities of a detector that takes every link.
+ANY_LINK: dict[str, Any] = {"modulations": SQUARE_QAM, "most_streams": MAX_STREAMS}
 
 
 def counted_by(formula: str) -> dict[str, Any]:
@@ -87,9 +91,10 @@ class DetectorKind(Kind):
     blocks: Mapping[str, Block] = field(default_factory=dict)
     #: How a frame's bits lie on the streams.
     link: type[Link] = Link
-    #: The stream counts that it exists for; empty means any.
+    #: The stream counts that it exists for; empty means any up to `most_streams`.
     streams: tuple[int, ...] = ()
-    modulations: tuple[str, ...] = SQUARE_QAM
+    most_streams: int = USUAL_STREAMS
+    modulations: tuple[str, ...] = USUAL_QAM
     #: Whether a flexible core can give it fewer streams or a sparser modulation at run time.
     run_time_formats: bool = True
     #: Whether it demaps whole vectors, and so takes any `precoder.labels`.

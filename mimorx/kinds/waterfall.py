@@ -72,6 +72,7 @@ class Waterfall:
         h, most_fades = conditions.sampler(scenario.channel, normals(link.rx, senders))
         if scenario.channel.snr == "instantaneous":
             h = h / (np.sqrt(np.mean(abs(h) ** 2, axis=(1, 2), keepdims=True)) + 1e-30)
+        h = scenario.channel.with_stream_powers(h)
         self.h = _precoded(h, link.streams) if scenario.precoder else h
         self.fades = max(1.0, min(conditions.fades, most_fades))
         self.gram = self.h.conj().swapaxes(1, 2) @ self.h

@@ -10,6 +10,7 @@ from mimorx.formats import Format, Sign
 from mimorx.kinds.keys import refuse
 from mimorx.kinds.link import Link
 from mimorx.kinds.signals import Formats, Signal
+from mimorx.kinds.widths import USUAL_ANTENNAS, USUAL_STREAMS
 from mimorx.ofdm.burst import Burst
 from mimorx.ofdm.sections import Estimator, Ofdm
 
@@ -64,9 +65,11 @@ def check_formats(f: Formats) -> None:
 def lacking(design: BurstDesign) -> tuple[str, object, str] | None:
     """The key, its value and the cure, if only the float model has this front end."""
     ofdm, settings, gap = design.air, design.estimation, int(design.burst.windows[0])
-    most_advance = min(gap, min(ofdm.prefixes) - 2)
+    link, most_advance = design.link, min(gap, min(ofdm.prefixes) - 2)
     rules = [
         ("ofdm.packet_bytes", ofdm.packet_bytes, not ofdm.packet_bytes, "0"),
+        ("link.streams", link.streams, link.streams <= USUAL_STREAMS, f"up to {USUAL_STREAMS}"),
+        ("link.rx", link.rx, link.rx <= USUAL_ANTENNAS, f"up to {USUAL_ANTENNAS}"),
         ("ofdm.pilots", ofdm.pilots, ofdm.pilots != "lte", "training symbols"),
         ("estimator.kind", settings.kind, settings.kind == "smooth", "smooth"),
         ("estimator.whitening", settings.whitening, settings.whitening == "none", "none"),

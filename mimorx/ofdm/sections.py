@@ -9,8 +9,9 @@ import numpy as np
 from mimorx.kinds.keys import checked, choice, flag, key, number, refuse, whole
 from mimorx.kinds.link import Link
 from mimorx.kinds.scenario import Scenario
+from mimorx.kinds.widths import MAX_STREAMS, USUAL_STREAMS
 
-FFT_SIZES = (64, 128, 256, 512, 1024, 2048)
+FFT_SIZES = (64, 128, 256, 512, 1024, 2048, 4096)
 MAX_SYMBOLS, MAX_TRAINING = 512, 16
 _FITTING_DELAYS = ("lmmse", "tsvd", "pseudo-inverse", "mmse-filter", "sage")
 _SHORT_BURST = 4096  # samples
@@ -63,7 +64,9 @@ def _training(name: str, value: Any) -> str | tuple[tuple[Any, ...], ...]:
     if isinstance(value, str):
         return choice("zadoff-chu", "wifi-ht", "none")(name, value)
     legal = 'use zadoff-chu, wifi-ht, none, or symbols such as [[16, "+-0+", ""], [0, "", "+-0+"]]'
-    if not _is_list(value, MAX_TRAINING) or not all(_is_list(symbol, 5) for symbol in value):
+    if not _is_list(value, MAX_TRAINING) or not all(
+        _is_list(symbol, 1 + MAX_STREAMS) for symbol in value
+    ):
         refuse(name, value, legal)
     for gap, *streams in value:
         whole(0, 2**16)(name, gap)
@@ -88,7 +91,7 @@ def _pilots(name: str, value: Any) -> str | tuple[tuple[int, int], ...]:
 def _labels(name: str, value: Any) -> str | tuple[int, ...]:
     if isinstance(value, str):
         return choice("lte", "wifi")(name, value)
-    return _whole_numbers(name, value, 0, 63, 64)
+    return _whole_numbers(name, value, 0, 255, 256)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,7 +99,7 @@ class Ofdm:
     """The keys of `[ofdm]`. `Burst.of` lays them out as a grid."""
 
     enabled: bool = key(flag, "the frames travel in OFDM bursts", True)
-    fft: int = key(choice(*FFT_SIZES), "points of the FFT, 64 to 2048", 1024)
+    fft: int = key(choice(*FFT_SIZES), "points of the FFT, 64 to 4096", 1024)
     sample_rate: float = key(number(1, 1e11), "of the FFT's samples, in Hz")
     oversampling: int = key(whole(1, 16), "samples of a recording to each of those", 1)
     prefix: Any = key(_prefix, "samples of cyclic prefix; a list repeats")
@@ -136,6 +139,9 @@ class Ofdm:
         ofdm = cls(**usual | keys)
         if not all(-fft // 2 <= carrier < fft // 2 for carrier in ofdm.carrier_list):
             refuse("ofdm.carriers", ofdm.carriers, f"this FFT has {-fft // 2} to {fft // 2 - 1}")
+        for name, value in (("training", ofdm.training), ("pilots", ofdm.pilots)):
+            if value in ("lte", "wifi-ht") and link.streams > USUAL_STREAMS:
+                refuse(f"ofdm.{name}", value, f"the standard has it for {USUAL_STREAMS} streams")
         points = list(range(1 << link.bits_per_symbol))
         if isinstance(ofdm.labels, tuple) and sorted(ofdm.labels) != points:
             refuse("ofdm.labels", ofdm.labels, f"list each of 0 to {points[-1]} once")

@@ -14,10 +14,11 @@ from mimorx.formats import Format, Sign
 from mimorx.kinds.detector import Detector
 from mimorx.kinds.keys import Rule, choice, flag, key, number, text, whole
 from mimorx.kinds.link import Link
-from mimorx.kinds.records import SQUARE_QAM, Block, DetectorKind, Layer, Reference
+from mimorx.kinds.records import USUAL_QAM, Block, DetectorKind, Layer, Reference
 from mimorx.kinds.registry import DETECTORS
 from mimorx.kinds.scenario import Scenario
 from mimorx.kinds.signals import Formats
+from mimorx.kinds.widths import MAX_STREAMS
 from mimorx.plugins.arithmetic import narrowing
 from mimorx.plugins.contract import Answer, Axes
 from mimorx.plugins.plugin import Plugin, PluginKeys
@@ -83,8 +84,9 @@ class DetectorPlugin(Plugin):
             layers={layer: adapters.get(layer, own) for layer, own in self.classes.items()},
             blocks=_blocks(self.classes["hw"]) if "hw" in self.classes else {},
             streams=self.declared("streams", _some(whole(1, 64)), ()),
+            most_streams=MAX_STREAMS,
             modulations=self.declared(
-                "modulations", _some(choice(*qam.BITS_PER_SYMBOL)), SQUARE_QAM
+                "modulations", _some(choice(*qam.BITS_PER_SYMBOL)), USUAL_QAM
             ),
             run_time_formats=self.declared("run_time_formats", flag, True),
         )

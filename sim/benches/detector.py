@@ -4,6 +4,7 @@ import numpy as np
 
 from mimorx.fixedpoint.detectors.kbest_detector import KBestDetector
 from mimorx.fixedpoint.loop import Inputs
+from mimorx.hw.interfaces import layouts
 from mimorx.sim.benches.bench import FixedBench
 from mimorx.sim.benches.qrd import triangle_fields
 from mimorx.sim.exchange import Codes
@@ -31,7 +32,8 @@ class _HalfBench(DetectorBench):
     def leaves(self) -> Codes:
         """The list that K-Best's search hands to its demapper."""
         assert isinstance(self.model.detector, KBestDetector)
-        return self.model.detector.leaves(self.context, self.prior)._asdict()
+        leaves = self.model.detector.leaves(self.context, self.prior)._asdict()
+        return {name: leaves[name] for name in layouts.leaves(self.design)}
 
 
 class KBestBench(_HalfBench):

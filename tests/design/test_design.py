@@ -22,6 +22,7 @@ KINDS += [
 ]
 OTHER_KEYS = {"code.coded_bits", "channel.normalise", "channel.delay_spread_ns"}
 OTHER_KEYS |= {"code.graph", "code.lifting", "code.buffer"}
+OTHER_KEYS |= {"channel.delays_ns", "channel.powers_db"}
 KEYS = sorted(OTHER_KEYS.union(*(d.settings() for d in KINDS)))
 
 
@@ -43,8 +44,8 @@ def test_a_rate_rounds_up_to_whole_vectors():
     [
         ("code.block=41", "code.block = 41 .* 40 and 48"),
         ("code.block=9000", "6080 and 6144"),
-        ("link.rx=3", "link.rx = 3 .* 4 to 8"),
-        ("link.tx=5", "link.tx = 5 .* 1 to 4"),
+        ("link.rx=3", "link.rx = 3 .* 4 to 64"),
+        ("link.tx=9", "link.tx = 9 .* 1 to 8"),
         ("link.tx=true", "link.tx = True"),
         ("link.tx=2.5", "link.tx = 2.5"),
         ("link.modulation=8psk", "qpsk, 16qam, 64qam"),

@@ -14,6 +14,7 @@ from mimorx.hw.parts.children import Children, Family, Spread
 from mimorx.hw.parts.pipeline import Pipeline
 from mimorx.hw.parts.timeline import Held, Timeline, drive_arrays, latch_array
 from mimorx.kinds.detectors.lists import Planned
+from mimorx.kinds.detectors.windows import is_windowed
 from mimorx.kinds.keys import SCALE_FWL
 
 
@@ -115,8 +116,9 @@ class SoftDemapper(Pipeline):
         distances, paths, fallback, order, prior = (
             latch_array(t, self.i.p[n], 0, n) for n in names
         )
-        spread = Spread.narrowest(len(paths), 1 << link.axis_bits, t.interval)
-        families = [_replay(t, spread, index, distances, paths) for index in range(spread.families)]
+        labels = latch_array(t, self.i.p.labels, 0, "labels") if is_windowed(link.axis_bits) else []
+        spread = Spread.narrowest(len(paths), len(distances[0]), t.interval)
+        families = [_replay(t, spread, n, distances, paths, labels) for n in range(spread.families)]
         inherited = [_posterior(t, self.design, llr) for llr in fallback[: -link.axis_bits]]
         erased = [Held(t, 0, 0, "erased")] * link.streams
         llrs = demap(t, self.design, Children(2, spread, families), inherited, order, prior, erased)
@@ -130,7 +132,12 @@ def _posterior(t: Timeline, design: Design, llr: Held) -> Posterior:
 
 
 def _replay(
-    t: Timeline, spread: Spread, index: int, distances: list[Any], paths: list[Held]
+    t: Timeline,
+    spread: Spread,
+    index: int,
+    distances: list[Any],
+    paths: list[Held],
+    labels: list[Any],
 ) -> Family:
     """One family of a latched list, beat by beat from time 2, as the search would give it."""
     parents = spread.parent_by_beat(index)
@@ -138,15 +145,19 @@ def _replay(
     def by_beat(values: list[Any], name: str) -> Any:
         return t.register(pick(t.beat(1, spread.beats), values), name)
 
-    def distance(sibling: int) -> Any:
-        places = zip(parents, spread.label_by_beat(sibling), strict=True)
-        return by_beat(
-            [None if p is None else distances[p][label].value for p, label in places], "distance"
+    def of_siblings(values: list[Any], name: str) -> list[Any]:
+        places = (
+            zip(parents, spread.label_by_beat(n), strict=True) for n in range(spread.siblings)
         )
+        return [
+            by_beat([None if p is None else values[p][child].value for p, child in own], name)
+            for own in places
+        ]
 
     return Family(
         by_beat([None if p is None else paths[p].value for p in parents], "path"),
-        by_beat(spread.label_top_by_beat(), "label_top"),
-        [distance(sibling) for sibling in range(spread.siblings)],
+        Const(0, 0) if labels else by_beat(spread.label_top_by_beat(), "label_top"),
+        of_siblings(distances, "distance"),
         by_beat([int(p is None) for p in parents], "absent"),
+        of_siblings(labels, "label") if labels else (),
     )

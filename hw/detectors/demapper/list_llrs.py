@@ -8,7 +8,7 @@ than it. So a bit needs one running minimum, where a minimum for each value woul
 
 from typing import Any, NamedTuple
 
-from amaranth import Const, Mux, Signal, Value
+from amaranth import Cat, Const, Mux, Signal, Value
 
 from mimorx.design import Design
 from mimorx.hw.detectors.sorting import Run, SortedChildren
@@ -82,9 +82,8 @@ def _tournament(t: Timeline, children: SortedChildren) -> tuple[_Player, list[li
     players = [_Player(run[0].distance, run[0].path, run[0].absent) for run in runs]
     offers: list[list[_Offer]] = [[] for _ in players[0].path]
     for run in runs:
-        for bit in range(len(run[0].label_low)):
-            offer = _Offer(time, _first_opponent(run, bit), ~Value.cast(run[0].absent))
-            offers[len(run[0].parent_path) + bit].append(offer)
+        for bit in range(len(run[0].label_low) if len(run) > 1 else 0):
+            offers[len(run[0].parent_path) + bit].append(_first_opponent(t, time, run, bit))
 
     def match(old: _Player, new: _Player) -> Value:
         """Whether `new` wins. The loser is offered a cycle later to the bits that differ."""
@@ -117,12 +116,21 @@ def _tournament(t: Timeline, children: SortedChildren) -> tuple[_Player, list[li
     return best, offers, time + spread.beats
 
 
-def _first_opponent(run: Run, bit: int) -> Value:
-    """The distance of the first sibling that differs from the best in a bit. Half of them do."""
-    distance = run[len(run) // 2].distance
-    for child in reversed(run[1 : len(run) // 2]):
-        distance = Mux(child.label_low[bit] ^ run[0].label_low[bit], child.distance, distance)
-    return distance
+def _first_opponent(t: Timeline, time: int, run: Run, bit: int) -> _Offer:
+    """The first sibling that differs from the best in a bit.
+
+    If every label is there, half of them do. Among chosen ones the search takes a cycle.
+    """
+    best, is_whole = run[0], len(run) == (1 << len(run[0].label_low))
+    others = run[1 : len(run) // 2 + 1] if is_whole else run[1:]
+    differs = [child.label_low[bit] ^ best.label_low[bit] for child in others]
+    distance, is_present = others[-1].distance, ~Value.cast(best.absent)
+    for child, is_opponent in zip(others[-2::-1], differs[-2::-1], strict=True):
+        distance = Mux(is_opponent, child.distance, distance)
+    if is_whole:
+        return _Offer(time, distance, is_present)
+    is_found = t.register(is_present & Cat(differs).any(), "has_opponent")
+    return _Offer(time + 1, t.register(distance, "opponent"), is_found)
 
 
 def _least(t: Timeline, offers: list[_Offer]) -> _Offer:

@@ -15,12 +15,14 @@ from mimorx.hw.detectors.demapper.list_llrs import Posterior, list_llrs, signed_
 from mimorx.hw.detectors.kbest.expand import Expansion, Survivors
 from mimorx.hw.detectors.kbest.problem import Problem, latch_problem, problem_layout
 from mimorx.hw.detectors.kbest.select import keep_all, keep_best_by_number
+from mimorx.hw.detectors.kbest.window import WindowExpansion
 from mimorx.hw.detectors.sorting import sort_siblings
 from mimorx.hw.interfaces import layouts
 from mimorx.hw.parts.children import Children, Spread
 from mimorx.hw.parts.pipeline import Pipeline
-from mimorx.hw.parts.timeline import Timeline, drive_arrays
+from mimorx.hw.parts.timeline import Held, Timeline, drive_arrays
 from mimorx.kinds.detectors.kbest import KBest
+from mimorx.kinds.detectors.windows import children_each, is_windowed
 
 
 def search(t: Timeline, design: Design, problem: Problem) -> tuple[Children, list[Posterior]]:
@@ -29,7 +31,9 @@ def search(t: Timeline, design: Design, problem: Problem) -> tuple[Children, lis
     The fallback ends before the bits of the last level, whose children are all kept.
     """
     keys, link = KBest.of(design), design.link
-    labels, siblings, last = 1 << link.axis_bits, keys.survivors_each(link), 2 * link.streams - 1
+    labels, siblings = children_each(link.axis_bits), keys.survivors_each(link)
+    expansion = WindowExpansion if is_windowed(link.axis_bits) else Expansion
+    last = 2 * link.streams - 1
     survivors = Survivors.root(t)
     fallback: list[Posterior] = []
     for level in range(last + 1):
@@ -37,7 +41,7 @@ def search(t: Timeline, design: Design, problem: Problem) -> tuple[Children, lis
         spread = Spread.narrowest(parents, labels, t.interval)
         if siblings < labels and level < last:  # To be ranked, siblings must share a beat.
             spread = spread._replace(siblings=labels)
-        children = Expansion(stage, design, level, problem, survivors, spread).children()
+        children = expansion(stage, design, level, problem, survivors, spread).children()
         if level == last:
             break
         if (kept := keys.parents(link, level + 1)) < parents * labels:
@@ -79,4 +83,8 @@ class KBestSearch(Pipeline):
             "fallback": list(self.o.p.fallback)[: len(llrs)],
         }
         paths = kept.paths[:: leaves.spread.labels]  # a port drops the label, which is on top
-        return drive_arrays(t.m, outputs, distances=kept.distances, paths=paths, fallback=llrs)
+        fields = {"distances": kept.distances, "paths": paths, "fallback": llrs}
+        if is_windowed(bits := self.design.link.axis_bits):
+            outputs["labels"] = [label for family in self.o.p.labels for label in family]
+            fields["labels"] = [Held(t, p.value[-bits:], p.since, "label") for p in kept.paths]
+        return drive_arrays(t.m, outputs, **fields)

@@ -1,5 +1,6 @@
 """Extending each parent by every label: distance + (z − Σ R·s)² + the label's cost."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from amaranth import Cat, Const, Mux, Value
@@ -85,6 +86,20 @@ class Expansion:
     def children(self) -> Children:
         families = [self._family(index) for index in range(self.spread.families)]
         return Children(self.start + self.latency, self.spread, families)
+
+    def passed(self, centre: Value, edges: Iterable[int]) -> Value:
+        """A cycle after the centre: for each of `edges`, in PAM levels, if it has reached that."""
+        t, f, time = self.t, self.design.formats, self.start + 2
+        diagonal = self.problem.r[self.row, self.row, 0].at(time)
+        half = half_step(self.fwl, f.error)  # which the centre holds
+
+        def threshold(edge: int) -> Any:
+            if not edge:
+                return half
+            size = rescale(times(diagonal, abs(edge)), f.r.fwl, self.fwl)
+            return t.latch(total([size if edge > 0 else -size, half]), time, "threshold").value
+
+        return t.register(Cat(centre >= threshold(edge) for edge in edges), "passed")
 
     def _by_beat(self, stage: int, values: list[Any]) -> Any:
         return pick(self.t.beat(self.start + stage, self.spread.beats), values)

@@ -1,7 +1,6 @@
 """The order of a parent's children, from where its centre lies; and a level of SSFE."""
 
 from functools import partial
-from typing import Any
 
 from amaranth import Cat, Const, Value
 
@@ -9,7 +8,7 @@ from mimorx.design import Design
 from mimorx.hw.detectors.kbest.expand import Expansion, Survivors
 from mimorx.hw.detectors.kbest.problem import Problem
 from mimorx.hw.detectors.lists.replay import NO_LABEL
-from mimorx.hw.parts.arithmetic import half_step, one_hot, pick, rescale, times, total
+from mimorx.hw.parts.arithmetic import one_hot, pick
 from mimorx.hw.parts.children import Family, Spread
 from mimorx.hw.parts.registers import delay
 from mimorx.hw.parts.timeline import Timeline
@@ -19,21 +18,6 @@ from mimorx.kinds.detectors.embedding import allowed_labels
 def middles(expansion: Expansion) -> range:
     """Halfway between any two PAM levels."""
     return range(1 - max(expansion.levels), max(expansion.levels))
-
-
-def passed(expansion: Expansion, centre: Value) -> Value:
-    """A cycle after the centre: for each of `middles`, whether it has reached that."""
-    t, f, time = expansion.t, expansion.design.formats, expansion.start + 2
-    diagonal = expansion.problem.r[expansion.row, expansion.row, 0].at(time)
-    half = half_step(expansion.fwl, f.error)  # which the centre holds
-
-    def threshold(middle: int) -> Any:
-        if not middle:
-            return half
-        size = rescale(times(diagonal, abs(middle)), f.r.fwl, expansion.fwl)
-        return t.latch(total([size if middle > 0 else -size, half]), time, "threshold").value
-
-    return t.register(Cat(centre >= threshold(middle) for middle in middles(expansion)), "passed")
 
 
 class NearestChildren(Expansion):
@@ -59,7 +43,7 @@ class NearestChildren(Expansion):
         t, places = self.t, self.spread.parent_by_beat(index)
         path, so_far = self._parent(places)
         centre = self._centre(path)
-        sides = passed(self, centre)
+        sides = self.passed(centre, middles(self))
         ranks = [None if place is None else place % self._children for place in places]
         bits = self.problem.column_bits[self.row].onward(self.start + 4)
         labels = {

@@ -15,7 +15,7 @@ from mimorx.design import Design
 from mimorx.hw.detectors.kbest.expand import Expansion, Survivors
 from mimorx.hw.detectors.kbest.problem import Problem
 from mimorx.hw.detectors.kbest.select import keep_best
-from mimorx.hw.detectors.lists.nearest import middles, passed
+from mimorx.hw.detectors.lists.nearest import middles
 from mimorx.hw.detectors.lists.replay import NO_LABEL
 from mimorx.hw.detectors.sorting import sort_siblings
 from mimorx.hw.parts.arithmetic import one_hot, pick
@@ -42,7 +42,7 @@ class OnDemand(Expansion):
 
     def _centre(self, path: Value) -> Value:
         centre = super()._centre(path)
-        self._sides = delay(self.t.m, passed(self, centre), self.latency - 4, "sides")
+        self._sides = delay(self.t.m, self.passed(centre, middles(self)), self.latency - 4, "sides")
         return centre
 
     def survivors(self) -> Survivors:

@@ -3,6 +3,7 @@
 The rounding of an elimination depends on its order, and a frame's bits must not depend on the core
 that receives it. Eliminating an unused stream changes nothing, so fewer streams mostly fall into
 their own order. Three in an equaliser of four do so only if the second slot is the empty one.
+An equaliser of more than four keeps its own order for every frame, and so does its model.
 """
 
 from typing import Any

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from mimorx.kinds.channel import Channel, Paths
-from mimorx.kinds.channels.fading import sample_paths
+from mimorx.kinds.channel import Paths
+from mimorx.kinds.channels.fading import Fading, sample_paths
 from mimorx.kinds.keys import key, number
 from mimorx.kinds.records import ChannelKind
 from mimorx.kinds.registry import CHANNELS
@@ -21,7 +21,7 @@ def _paths(spread_ns: float) -> Paths:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Exponential(Channel):
+class Exponential(Fading):
     delay_spread_ns: float = key(number(1, 1000), "the rms of the paths' delays", _USUAL_SPREAD_NS)
 
     @property

@@ -1,11 +1,15 @@
 """The signals and constants of Cholesky elimination, which the QR and the MMSE detector share."""
 
 import math
+from collections.abc import Mapping
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from mimorx.formats import Sign
-from mimorx.kinds.signals import Formats, Signal
+from mimorx.kinds.link import Link
+from mimorx.kinds.signals import MAX_FWL, Formats, Signal
+from mimorx.kinds.widths import USUAL_STREAMS, array_bits
 from mimorx.tables import qam
 
 UNIT_FWL = 14  # fraction bits of the constant that turns PAM levels into amplitudes
@@ -22,6 +26,39 @@ SIGNALS = {
     "factor": Signal(Sign.SIGNED, "R and Qᴴy before scaling", WIDE),
     "gain": Signal(Sign.UNSIGNED, "PAM unit over √N0, which scales R", WIDE),
 }
+
+
+class Growth(NamedTuple):
+    """The bits that the default formats of a link have beyond those of 4×4 16-QAM."""
+
+    array: int  # of a sum over the antennas
+    large: int  # the same beyond eight antennas, by which the N0 that they work at rises too
+    many: int  # 1 for more than four streams
+    dense: int  # 1 for 64-QAM, 2 for 256-QAM
+
+    @classmethod
+    def of(cls, link: Link) -> Self:
+        array = array_bits(link.rx)
+        return cls(
+            array, max(0, array - 1), int(link.streams > USUAL_STREAMS), max(0, link.axis_bits - 2)
+        )
+
+    @property
+    def root(self) -> int:
+        """Of the norm of a column."""
+        return (self.array + 1) // 2
+
+
+def fitted(
+    pairs: Mapping[str, tuple[int, int]], signals: Mapping[str, Signal]
+) -> dict[str, tuple[int, int]]:
+    """Default formats, cut to what the integer model takes. Range comes before precision."""
+
+    def fit(signal: Signal, iwl: int, fwl: int) -> tuple[int, int]:
+        iwl = min(iwl, signal.max_iwl)
+        return iwl, min(fwl, MAX_FWL, signal.max_width - iwl)
+
+    return {name: fit(signals[name], *pair) for name, pair in pairs.items() if name in signals}
 
 
 def check_formats(n0_floor: float, formats: Formats) -> None:

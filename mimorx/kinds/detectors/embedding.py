@@ -1,6 +1,6 @@
 """How a detector that is built for its densest modulation takes another on each stream.
 
-A stream's modulation is given by its axis bits: 1 for QPSK, 2 for 16-QAM, 3 for 64-QAM, and 0 if
+A stream's modulation is given by its axis bits: from 1 for QPSK to 4 for 256-QAM, and 0 if
 the stream is unused. The bit-true model and the RTL both follow the rules here.
 
 **Labels.** The inner points of a square QAM are the smaller one, so one tree serves both. The sign

@@ -9,8 +9,9 @@ from mimorx.kinds.detector import Detector
 from mimorx.kinds.detectors.lists import QRS, Level, children_of, kept_levels, spread_levels
 from mimorx.kinds.keys import checked, choice, key, number, refuse, scale_factor, whole
 from mimorx.kinds.link import Link, SharedLink, SpaceTimeLink
-from mimorx.kinds.records import DetectorKind, counted_by
+from mimorx.kinds.records import ANY_LINK, USUAL_QAM, DetectorKind, counted_by
 from mimorx.kinds.registry import DETECTORS
+from mimorx.kinds.widths import USUAL_STREAMS
 from mimorx.tables import qam
 
 MAX_EXHAUSTIVE_BITS = 18
@@ -90,8 +91,10 @@ class Cancelling(Soft):
 def _refuse_too_many(kind: str, link: Link, instead: str) -> None:
     if (bits := link.bits_per_vector) > MAX_EXHAUSTIVE_BITS:
         size = f"it would try {1 << bits:,} points for every vector, and takes up to"
-        cure = f'from QPSK on, "{instead}" finds the same by a search'
-        refuse("detector.kind", kind, f"{size} {1 << MAX_EXHAUSTIVE_BITS:,}; {cure}")
+        cure = f'; from QPSK on, "{instead}" finds the same by a search'
+        if link.streams > USUAL_STREAMS or link.modulation not in ("bpsk", *USUAL_QAM):
+            cure = f": set link.streams = {MAX_EXHAUSTIVE_BITS // link.bits_per_symbol}"
+        refuse("detector.kind", kind, f"{size} {1 << MAX_EXHAUSTIVE_BITS:,}{cure}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -229,7 +232,7 @@ _DEPTH_FIRST = f"{_FAMILY}.depth_first:DepthFirst"
 _ZERO_FORCING = f"{_FAMILY}.filters:ZeroForcing"
 _BREADTH_FIRST = "mimorx.golden.detectors.lists:ListDetector"
 _EXHAUSTIVE = "mimorx.golden.detectors.map:MapDetector"
-_WHOLE_VECTORS = {"modulations": tuple(qam.BITS_PER_SYMBOL), "any_labels": True}
+_WHOLE_VECTORS = ANY_LINK | {"modulations": tuple(qam.BITS_PER_SYMBOL), "any_labels": True}
 _WHOLE_VECTORS |= counted_by("exhaustive")
 _TWO_CODEWORDS = {"link": SharedLink, "streams": (2, 4), "run_time_formats": False}
 
@@ -238,10 +241,12 @@ _add("sts", SingleTree, f"{_FAMILY}.depth_first:SingleTreeSearch")
 _add("lsd", ListSphere, _DEPTH_FIRST)
 _add("list-kbest", ListKBest, _BREADTH_FIRST, **counted_by("kbest"))
 _add("pair-kbest", ListKBest, _BREADTH_FIRST)
-_add("soft-zf", Soft, _ZERO_FORCING, is_linear=True)
-_add("mmse-ic1", Cancelling, f"{_FAMILY}.filters:MeanVariance", **counted_by("mmse_ic1"))
-_add("mmse-ic2", Cancelling, f"{_FAMILY}.filters:NoVariance", **counted_by("mmse_ic2"))
-_add("i-vblast", Cancelling, f"{_FAMILY}.filters:IterativeVblast")
+_add("soft-zf", Soft, _ZERO_FORCING, is_linear=True, **ANY_LINK)
+_add(
+    "mmse-ic1", Cancelling, f"{_FAMILY}.filters:MeanVariance", **ANY_LINK, **counted_by("mmse_ic1")
+)
+_add("mmse-ic2", Cancelling, f"{_FAMILY}.filters:NoVariance", **ANY_LINK, **counted_by("mmse_ic2"))
+_add("i-vblast", Cancelling, f"{_FAMILY}.filters:IterativeVblast", **ANY_LINK)
 _add("soft-sic", Soft, f"{_FAMILY}.layers:SoftSic", **_TWO_CODEWORDS)
 _add("ssfe-sic", SsfeSic, f"{_FAMILY}.layers:SsfeSic", **_TWO_CODEWORDS)
 _add(
@@ -253,8 +258,8 @@ _add(
     run_time_formats=False,
 )
 _add("ml", ExhaustiveMl, _EXHAUSTIVE, **_WHOLE_VECTORS)
-_add("zf", Hard, _ZERO_FORCING, is_linear=True)
-_add("mmse", Hard, f"{_FAMILY}.filters:Filter", is_linear=True, **counted_by("lmmse"))
+_add("zf", Hard, _ZERO_FORCING, is_linear=True, **ANY_LINK)
+_add("mmse", Hard, f"{_FAMILY}.filters:Filter", is_linear=True, **ANY_LINK, **counted_by("lmmse"))
 _add("sic osic sqrd mmse-sqrd", Successive, _BREADTH_FIRST)
 _add("sphere-fp", Sphere, f"{_FAMILY}.depth_first:FinckePohst")
 _add("sphere-se", Sphere, _DEPTH_FIRST)

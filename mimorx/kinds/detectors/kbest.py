@@ -10,13 +10,16 @@ import numpy as np
 from mimorx.formats import Sign
 from mimorx.kinds.detector import Detector
 from mimorx.kinds.detectors import cholesky
+from mimorx.kinds.detectors.cholesky import Growth, fitted
+from mimorx.kinds.detectors.windows import children_each
 from mimorx.kinds.keys import checked, choice, key, number, scale_factor, whole
 from mimorx.kinds.link import Link
-from mimorx.kinds.records import Block, DetectorKind, Output, counted_by
+from mimorx.kinds.records import ANY_LINK, Block, DetectorKind, Output, counted_by
 from mimorx.kinds.registry import DETECTORS
 from mimorx.kinds.scenario import Scenario
 from mimorx.kinds.signals import Formats, Overflow, Signal
 from mimorx.kinds.waterfall import Reach
+from mimorx.kinds.widths import MAX_CHILDREN, MAX_PATHS, USUAL_STREAMS, sum_bits
 from mimorx.tables import qam
 
 
@@ -47,7 +50,8 @@ class Search(Detector):
     @classmethod
     def resolve(cls, given: Mapping[str, Any], link: Link) -> Self:
         # 6 dB for each bit of an axis keeps the scaled lattice the same size.
-        defaults: dict[str, Any] = cls.defaults(link) | {"n0_floor": 4.0 ** -(link.axis_bits + 1)}
+        floor = 4.0 ** -(link.axis_bits + 1) * 2 ** Growth.of(link).large
+        defaults: dict[str, Any] = cls.defaults(link) | {"n0_floor": floor}
         return cls(**defaults | checked(cls, "detector", given))
 
     def default_formats(
@@ -55,27 +59,28 @@ class Search(Detector):
     ) -> dict[str, tuple[int, int]]:
         """What `mimorx optimize` finds for the presets, as rules: see docs/word-lengths.md."""
         gain_bits = math.ceil(-math.log2(self.n0_floor) / 2)  # of 1/√N0 at the floor
-        array_bits, dense = int(link.rx > 4), int(link.axis_bits > 2)
-        finer = max(0, gain_bits - 3)
+        more, is_dense = Growth.of(link), link.axis_bits > 2
+        finer = max(0, gain_bits - 3) + more.many
         n0_iwl = chosen.n0.iwl if "n0" in chosen else 4
         # The search must tell apart the distances behind the largest LLR.
         llr_iwl = min(max(chosen.llr.iwl, chosen.prior.iwl, 4), 8)
-        return {
+        pairs = {
             "h": (3, 6 + finer),
-            "y": (4, 6 + finer),
-            "n0": (4, max(8, 2 * gain_bits + 2)),
-            "gram": (max(6 + array_bits, min(n0_iwl + 1, 8)), 7 + 2 * finer),
+            "y": (4 + max(more.array // 2, more.many), 6 + finer),
+            "n0": (4 + more.large, max(8, 2 * gain_bits + 2)),
+            "gram": (max(6 + more.array, min(n0_iwl + 1, 8)), 7 + 2 * finer),
             "mantissa": (2, 6 + finer),
             "root": (1, 9 + finer),
-            "inverse_root": (max(1, gain_bits), 9 + finer),
-            "factor": (4 + array_bits, 7 + 2 * finer),
-            "gain": (max(1, gain_bits + 1 - link.axis_bits), 9),
-            "r": (max(3, gain_bits + 4 - link.axis_bits), 6 + dense),
-            "z": (gain_bits + 4 + array_bits, 4),
+            "inverse_root": (max(1, gain_bits), 9 + finer + more.large),
+            "factor": (4 + more.root, 7 + 2 * finer),
+            "gain": (max(1, gain_bits + 1 - link.axis_bits), 9 + more.dense // 2 + more.large),
+            "r": (max(3, gain_bits + 4 - link.axis_bits) + more.array // 2, 6 + more.dense),
+            "z": (gain_bits + 4 + more.root, 4),
             "error": ((llr_iwl + 3) // 2, 4),
-            "distance": (llr_iwl + dense, 3 + dense),
+            "distance": (llr_iwl + is_dense, 3 + is_dense),
             "posterior": (llr_iwl + 1, 3),
         }
+        return fitted(pairs, self.signals)
 
     def reach(self, link: Link, rate: float, passes: int) -> Reach:
         """A short list misses most where the noise is strong and the tree is deep."""
@@ -85,7 +90,7 @@ class Search(Detector):
         f = formats
         cholesky.check_formats(self.n0_floor, formats)
         # The search model computes in 32 bits.
-        sum_iwl = max(f.z.iwl, f.r.iwl + link.axis_bits) + 3
+        sum_iwl = max(f.z.iwl, f.r.iwl + link.axis_bits) + sum_bits(link.streams)
         for name in ("r", "z", "error"):
             legal = f"beside the iwl of r and z, the integer model takes an fwl of {31 - sum_iwl}"
             f.require(name, sum_iwl + f[name].fwl <= 31, legal)
@@ -100,11 +105,12 @@ class Search(Detector):
 class KeepsBest(Search):
     """A search that keeps the K nearest paths at each level."""
 
-    k: int = key(whole(2, 64), "paths kept at each level, 2 to 64")
+    k: int = key(whole(2, MAX_PATHS), f"paths kept at each level, 2 to {MAX_PATHS}")
 
     @staticmethod
     def defaults(link: Link) -> dict[str, Any]:
-        return {"k": {"qpsk": 4, "16qam": 8, "64qam": 32}[link.modulation]}
+        k = {"qpsk": 4, "16qam": 8, "64qam": 32, "256qam": 32}[link.modulation]
+        return {"k": k if link.streams <= USUAL_STREAMS else 2 * k}
 
     @property
     def default_cycles(self) -> int:
@@ -118,15 +124,17 @@ class KeepsBest(Search):
 @dataclass(frozen=True, kw_only=True)
 class KBest(KeepsBest):
     kind: str = key(choice("kbest"), "kbest, mmse-ic, lmmse; many more in float", "kbest")
-    siblings: int = key(whole(2, 8), "the most children of one parent that may survive", 8)
+    siblings: int = key(
+        whole(2, MAX_CHILDREN), "the most children of one parent that may survive", 8
+    )
 
     @property
     def title(self) -> str:
         return f"K-Best with K = {self.k}"
 
     def survivors_each(self, link: Link) -> int:
-        """How many of a parent's children may survive. It has one for each PAM level."""
-        return min(self.siblings, 1 << link.axis_bits)
+        """How many of a parent's children may survive."""
+        return min(self.siblings, children_each(link.axis_bits))
 
     def parents(self, link: Link, level: int) -> int:
         """The paths that enter a level of the tree."""
@@ -184,6 +192,7 @@ DETECTORS.add(
                 {
                     "distances": Output("path metrics: [parent][label]", "distance"),
                     "paths": Output("each parent's labels, the root's lowest"),
+                    "labels": Output("of the eight children that 256-QAM makes: [parent][child]"),
                     "fallback": Output(
                         "each bit's LLR on the last pruned level that had both of its values",
                         "posterior",
@@ -198,6 +207,7 @@ DETECTORS.add(
             "detector": search_block(_COMPONENT),
         },
         area_keys=("detector.k", "detector.siblings"),
+        **ANY_LINK,
         **counted_by("kbest"),
     )
 )

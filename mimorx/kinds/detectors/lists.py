@@ -18,9 +18,9 @@ from mimorx.kinds.registry import DETECTORS
 from mimorx.kinds.scenario import Scenario
 from mimorx.kinds.signals import Formats
 from mimorx.kinds.waterfall import Reach
+from mimorx.kinds.widths import MAX_PATHS
 
 QRS = ("mmse", "sorted", "plain")
-_LONGEST_LIST = 64
 
 
 class Level(NamedTuple):
@@ -49,8 +49,8 @@ def children_of(name: str, value: Any) -> tuple[int, ...]:
     if not isinstance(value, list | tuple) or not 1 <= len(value) <= 8:
         refuse(name, value, "use a list with a count for each level, such as [3, 2, 2]")
     counts = tuple(whole(1, 8)(f"{name}[{i}]", count) for i, count in enumerate(value))
-    if math.prod(counts) > _LONGEST_LIST:
-        refuse(name, value, f"their product is the list's length, up to {_LONGEST_LIST}")
+    if math.prod(counts) > MAX_PATHS:
+        refuse(name, value, f"their product is the list's length, up to {MAX_PATHS}")
     return counts
 
 
@@ -100,7 +100,7 @@ class Listed(Planned):
 @dataclass(frozen=True, kw_only=True)
 class LcKBest(Listed):
     kind: str = key(choice("lc-kbest"), "lc-kbest: children on demand; kbest", "lc-kbest")
-    k: int = key(whole(2, _LONGEST_LIST), "paths kept at each level, 2 to 64")
+    k: int = key(whole(2, MAX_PATHS), "paths kept at each level, 2 to 64")
 
     @staticmethod
     def defaults(link: Link) -> dict[str, Any]:

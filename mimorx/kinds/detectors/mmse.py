@@ -10,10 +10,10 @@ import numpy as np
 from mimorx.formats import Sign
 from mimorx.kinds.detector import Detector
 from mimorx.kinds.detectors import cholesky
-from mimorx.kinds.detectors.cholesky import WIDE
+from mimorx.kinds.detectors.cholesky import WIDE, Growth, fitted
 from mimorx.kinds.keys import choice, key, number, refuse, scale_factor, whole
 from mimorx.kinds.link import Link
-from mimorx.kinds.records import Block, DetectorKind, Layer, Output, counted_by
+from mimorx.kinds.records import ANY_LINK, Block, DetectorKind, Layer, Output, counted_by
 from mimorx.kinds.registry import DETECTORS
 from mimorx.kinds.scenario import Scenario
 from mimorx.kinds.signals import Formats, Overflow, Signal
@@ -55,36 +55,39 @@ class Lmmse(Detector):
     @staticmethod
     def defaults(link: Link) -> dict[str, Any]:
         # A filter needs a higher SNR than a search, so the floor is 6 dB below K-Best's.
-        return {"n0_floor": 4.0 ** -(link.axis_bits + 2)}
+        return {"n0_floor": 4.0 ** -(link.axis_bits + 2) * 2 ** Growth.of(link).large}
 
     def default_formats(
         self, link: Link, chosen: Formats, scenario: Scenario
     ) -> dict[str, tuple[int, int]]:
         gain_bits = math.ceil(-math.log2(self.n0_floor) / 2)  # of 1/√N0 at the floor
-        finer, array_bits = max(0, gain_bits - 4), int(link.rx > 4)
+        finer, more = max(0, gain_bits - 4), Growth.of(link)
         n0_iwl = chosen.n0.iwl if "n0" in chosen else 4
-        unit, dense = qam.pam_unit(link.axis_bits), int(link.axis_bits > 2)
+        unit, dense, densest = qam.pam_unit(link.axis_bits), more.dense, more.dense // 2
+        # A symbol is cancelled only if its confidence can outweigh its column's energy.
+        surer = more.large + more.many
         # An estimate and its snr that saturated apart would decide for the wrong level.
         snr_iwl = max(1, math.ceil(math.log2(unit**2 / self.n0_floor * (12 + 2 * link.rx))))
-        return {
+        pairs = {
             "h": (3, 7 + finer),
-            "y": (4 + array_bits, 7 + finer),
-            "n0": (4, max(8, 2 * gain_bits + 2)),
-            "gram": (max(7 + array_bits, min(n0_iwl + 1, 8)), 9 + 2 * finer),
+            "y": (4 + more.root, 7 + finer),
+            "n0": (4 + more.large, max(8, 2 * gain_bits + 2)),
+            "gram": (max(7 + more.array, min(n0_iwl + 1, 8)), 9 + 2 * finer),
             "mantissa": (2, 8 + min(finer, 2)),
             "root": (1, 11 + finer),
-            "inverse_root": (gain_bits + 1, 12 + finer),
-            "factor": (5, 10 + 2 * finer),
-            "gain": (max(1, gain_bits + 1 - link.axis_bits), 9),
-            "confidence": (5, max(8, 2 * gain_bits + 1)),
-            "weight": (max(1, 2 * gain_bits + 1 - link.axis_bits), 9 + 2 * dense),
+            "inverse_root": (gain_bits + 1, 12 + finer + surer // 2),
+            "factor": (5 + surer // 2, 10 + 2 * finer),
+            "gain": (max(1, gain_bits + 1 - link.axis_bits), 9 + 2 * densest + more.large),
+            "confidence": (5 + surer, max(8, 2 * gain_bits + 1)),
+            "weight": (max(1, 2 * gain_bits + 1 - link.axis_bits), 9 + 2 * dense + more.large),
             "snr": (snr_iwl, 6 + 2 * dense),
             "estimate": (snr_iwl + link.axis_bits + 1, 5 + dense),
             "soft_bit": (2, 9 + dense),
-            "mean": (2, 10 + dense),
-            "variance": (2, 8),
-            "precision": (9, 5),
+            "mean": (2, 10 + dense + densest),
+            "variance": (2, 8 + 2 * densest),
+            "precision": (9 + 2 * densest, 5),
         }
+        return fitted(pairs, self.signals)
 
     def reach(self, link: Link, rate: float, passes: int) -> Reach:
         return Reach(1.5, 0.8 if self.feedback and passes > 1 else 1.0)
@@ -215,6 +218,7 @@ DETECTORS.add(
         layers=_LAYERS,
         blocks=_BLOCKS,
         is_linear=True,
+        **ANY_LINK,
         **counted_by("lmmse"),
     )
 )
@@ -224,6 +228,7 @@ DETECTORS.add(
         keys=MmseIc,
         layers=_LAYERS,
         blocks=_BLOCKS | {"mapper": _MAPPER},
+        **ANY_LINK,
         **counted_by("mmse_ic"),
     )
 )

@@ -13,6 +13,7 @@ from mimorx.hw.detectors.qrd.cholesky import preparation_interval
 from mimorx.hw.interfaces import layouts
 from mimorx.hw.parts.pipeline import Pipeline
 from mimorx.hw.parts.timeline import Timeline
+from mimorx.kinds.widths import axis_field_bits
 from mimorx.plugins.contract import Answer, blamed
 from mimorx.plugins.detectors import floor_code
 
@@ -49,7 +50,7 @@ class _Part(Pipeline):
         return (
             list(self.i.p.axis_bits)
             if self.design.flexible
-            else [Const(link.axis_bits, 2)] * link.streams
+            else [Const(link.axis_bits, axis_field_bits(link.axis_bits))] * link.streams
         )
 
 

@@ -30,6 +30,14 @@ def test_the_halves_hand_over_a_fallback_in_another_format(block, posterior):
     assert sim.simulate(load_design("tiny", keys), block=block, **options).first_mismatch is None
 
 
+@pytest.mark.budget
+@pytest.mark.parametrize("block", ["kbest", "demapper"])
+def test_the_halves_of_256_qam_hand_over_their_childrens_labels(block):
+    keys = {"link.modulation": "256qam", "detector.k": 3, "hardware.cycles_per_vector": 6}
+    options = {"simulator": "icarus", "frames": 3, "ebn0_db": [0, 12, 25]}
+    assert sim.simulate(load_design("tiny", keys), block=block, **options).first_mismatch is None
+
+
 def test_the_latency_that_every_delay_line_grows_with():
     keys = {"detector.k": 4, "detector.siblings": 2, "hardware.cycles_per_vector": 2}
     assert KBestDetector(load_design("lte-4x4", keys)).latency == 85

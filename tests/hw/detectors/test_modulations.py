@@ -73,6 +73,16 @@ CASES = {
     "kbest-shared-qr": ("kbest", 3, "16qam", {"detector.k": 4}, 2),
     "kbest-two-siblings": ("kbest", 3, "16qam", TWO_SIBLINGS, 1),
     "kbest-three-siblings": ("kbest", 2, "64qam", {"detector.k": 5, "detector.siblings": 3}, 1),
+    "kbest-256qam": ("kbest", 2, "256qam", {"detector.k": 3, "hardware.cycles_per_vector": 6}, 1),
+    "kbest-256qam-unfolded": ("kbest", 2, "256qam", FIXED | TWO_SIBLINGS, 1),
+    "kbest-256qam-one-child": (
+        "kbest",
+        1,
+        "256qam",
+        {"detector.k": 8, "hardware.cycles_per_vector": 64},
+        1,
+    ),
+    "kbest-six-streams": ("kbest", 6, "64qam", {"detector.k": 2}, 1),
     "kbest-qpsk": ("kbest", 2, "qpsk", {"hardware.cycles_per_vector": 1}, 1),
     "lc-kbest": ("lc-kbest", 2, "16qam", {"detector.k": 4}, 1),
     "ssfe": ("ssfe", 2, "16qam", {"detector.children": [4, 3], "hardware.cycles_per_vector": 6}, 1),
@@ -82,11 +92,16 @@ CASES = {
     "joint-labelled": ("joint", 2, "qpsk", FIXED | {"precoder.labels": SUM_LABELS}, 1),
     "lmmse": ("lmmse", 2, "64qam", {"hardware.cycles_per_vector": 3}, 2),
     "mmse-ic": ("mmse-ic", 4, "16qam", {}, 1),
+    "mmse-ic-256qam": ("mmse-ic", 2, "256qam", {"hardware.cycles_per_vector": 4}, 1),
+    "lmmse-five-streams": ("lmmse", 5, "16qam", {"link.rx": 9}, 1),
     "mmse-ic-64qam": ("mmse-ic", 2, "64qam", {"hardware.cycles_per_vector": 5}, 1),
 }
 
 SECOND_OF_A_KIND = ("kbest-three-siblings", "rescoring-whole-tree", "joint-labelled", "mmse-ic")
+SECOND_OF_A_KIND += ("kbest-256qam-unfolded", "mmse-ic-256qam")
 CASES |= {name: pytest.param(CASES[name], marks=pytest.mark.budget) for name in SECOND_OF_A_KIND}
+LARGE = ("kbest-256qam-one-child", "kbest-six-streams", "lmmse-five-streams")
+CASES |= {name: pytest.param(CASES[name], marks=pytest.mark.soak) for name in LARGE}
 
 
 @pytest.mark.parametrize("case", CASES.values(), ids=CASES)
