@@ -1,17 +1,38 @@
-"""The LDPC encoders of 802.11n and NR, by back-substitution: Richardson and Urbanke (2001)."""
+"""LDPC encoding by back-substitution: Richardson and Urbanke (2001)."""
 
 import numpy as np
 
 from mimorx.kinds.codes.layered import Layered
+from mimorx.kinds.codes.own_ldpc import OwnLdpc
+from mimorx.lanes import kernel
 from mimorx.tables import ldpc
 
 
 def mother_words(code: Layered, blocks: np.ndarray) -> np.ndarray:
     """Blocks (frames, block), filled up with zeros, to systematic codewords (frames, length)."""
-    mother = code.mother
-    words = np.zeros((len(blocks), mother.length), np.uint8)
+    words = np.zeros((len(blocks), code.mother_bits), np.uint8)
     words[:, : code.block] = blocks
-    columns = words.reshape(len(blocks), mother.columns, mother.z)
+    if isinstance(code, OwnLdpc):
+        _substitute(words, *code.own.encoder)
+    else:
+        _substitute_circulants(words, code.mother)
+    return words
+
+
+@kernel
+def _substitute(words: np.ndarray, bits: np.ndarray, ends: np.ndarray) -> None:
+    """Each check gives its last bit."""
+    for word in words:
+        for check in range(len(ends) - 1):
+            parity = 0
+            for edge in range(ends[check], ends[check + 1] - 1):
+                parity ^= word[bits[edge]]
+            word[bits[ends[check + 1] - 1]] = parity
+
+
+def _substitute_circulants(words: np.ndarray, mother: ldpc.Lifted) -> None:
+    """The codes of 802.11n and NR need no elimination, and take a block row at a time."""
+    columns = words.reshape(len(words), mother.columns, mother.z)
     first = mother.columns - len(mother.rows)  # the first block column of parity
 
     def checks(row: ldpc.Row) -> np.ndarray:
@@ -27,4 +48,3 @@ def mother_words(code: Layered, blocks: np.ndarray) -> np.ndarray:
     columns[:, first] = np.roll(np.bitwise_xor.reduce([checks(row) for row in core]), left, axis=1)
     for column, row in enumerate([*core[:-1], *mother.rows[closing + 1 :]], first + 1):
         columns[:, column] = checks(row)
-    return words

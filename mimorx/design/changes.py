@@ -23,6 +23,7 @@ _TUNED_TO = {
         "schedule.inner",
         "link.interleaver",
         "flexible.vectors",
+        "hardware.checks_per_cycle",
         "ofdm.labels",
     ),
     "estimator.kind": ("estimator.delays",),
@@ -94,9 +95,11 @@ def _key_of(refusal: Refusal) -> str:
 def _is_ousted(name: str, code: Code, settings: Mapping[str, Any]) -> bool:
     """Whether one of `settings` takes the place of a key that the design had."""
     title, _, short_name = name.partition(".")
-    if title == "code" and f"code.{code.alternatives.get(short_name)}" in settings:
+    kind = CODES.named(settings.get("code.kind", code.kind))
+    others = (f"code.{own.alternatives.get(short_name)}" for own in (code, kind.keys))
+    if title == "code" and any(other in settings for other in others):
         return True
-    if CODES.named(settings.get("code.kind", code.kind)).name != code.kind:
+    if kind.name != code.kind:
         # Sizes and algorithms are a code's own, even where two codes have a key of the same name.
         is_own = title == "code" or (title == "formats" and short_name in code.signals)
         if (is_own and name != "code.rate") or name == "flexible.block":

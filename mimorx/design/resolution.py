@@ -75,6 +75,7 @@ def resolve_sections(given: Mapping[str, Any]) -> Sections:
     checks.check_channel(channel_kind, scenario, widest, in_burst=in_burst)
 
     hardware = _hardware(tables["hardware"], detector, schedule, code_kind, flexible)
+    code.check_core(hardware.checks_per_cycle, flexible.block if flexible else None)
     checks.check_shared_qr(hardware, frame, channel, is_flexible=is_flexible)
     words = WordLengths(
         given=tables["formats"], widest_link=widest, frame=frame, scenario=scenario, ofdm=ofdm

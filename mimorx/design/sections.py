@@ -48,7 +48,7 @@ class Hardware:
         0,
     )
     checks_per_cycle: int = key(
-        choice(81, 27, 9, 3), "LDPC checks side by side: 81 is a whole circulant; 27, 9, 3", 81
+        whole(1, 384), "the most LDPC checks side by side; for 802.11n 81, 27, 9 or 3", 81
     )
     retransmissions: bool = key(flag, "the RTL keeps storage for combining retransmissions", False)
     llrs_per_beat: int = key(

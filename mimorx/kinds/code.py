@@ -114,6 +114,9 @@ class Code(Keys):
         """The rule for `flexible.block`."""
         return value
 
+    def check_core(self, checks_per_cycle: int, largest_block: int | None) -> None:
+        """Refuse a core that cannot decode it. `largest_block` is that of a flexible one."""
+
     def notices(self, iterations: int) -> Iterator[str]:
         """What its user should know, if a frame gets so many iterations in all."""
         return iter(())

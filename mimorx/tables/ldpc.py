@@ -34,19 +34,20 @@ class Matrix(NamedTuple):
     z: int
     columns: int
     information_bits: int
-    layers: tuple[Row, ...]  # the rows, in the order in which decoders take them
+    rows: tuple[Row, ...]
+    backwards: bool = False  # decoders take the last row first
 
     @property
     def length(self) -> int:
         return self.columns * self.z
 
     @property
-    def rows(self) -> tuple[Row, ...]:
-        return self.layers
+    def layers(self) -> tuple[Row, ...]:
+        return self.rows[::-1] if self.backwards else self.rows
 
     @property
     def largest_column(self) -> int:
-        return _largest_column(self.layers)
+        return _largest_column(self.rows)
 
 
 class Code(NamedTuple):

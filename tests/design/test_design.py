@@ -21,7 +21,7 @@ KINDS += [
     )
 ]
 OTHER_KEYS = {"code.coded_bits", "channel.normalise", "channel.delay_spread_ns"}
-OTHER_KEYS |= {"code.graph", "code.lifting", "code.buffer"}
+OTHER_KEYS |= {"code.graph", "code.lifting", "code.buffer", "code.matrix", "code.punctured"}
 OTHER_KEYS |= {"channel.delays_ns", "channel.powers_db"}
 KEYS = sorted(OTHER_KEYS.union(*(d.settings() for d in KINDS)))
 

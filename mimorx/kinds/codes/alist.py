@@ -1,4 +1,4 @@
-"""Reading the graph of a GF(16) LDPC code from an alist file."""
+"""Reading MacKay's alist files, and the graph of a GF(16) LDPC code from one."""
 
 import functools
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ from mimorx.text import text_of
 _MOST_FILE_BYTES = 1 << 22
 
 
-class _Lines:
+class Lines:
     def __init__(self, name: str, text: str) -> None:
         numbered = enumerate(text.splitlines(), 1)
         self._rest: Iterator[tuple[int, str]] = ((n, own) for n, own in numbered if own.strip())
@@ -36,8 +36,8 @@ class _Lines:
             )
         return list(map(int, line.split()))
 
-    def entries(self, what: str, degree: int, length: int, has_values: bool) -> np.ndarray:
-        """A row or column of the matrix, from places counted from 1. Zeros pad the line."""
+    def entries(self, what: str, degree: int, length: int, has_values: bool) -> dict[int, int]:
+        """The value at each place of a row or column. The file counts from 1, and pads with 0."""
         numbers = self.take(what)
         if has_values and len(numbers) % 2:
             self.fail(f"{what} must be pairs of a place and a value")
@@ -46,14 +46,31 @@ class _Lines:
             if has_values
             else ((n, 1) for n in numbers)
         )
-        whole = np.zeros(length + 1, np.uint8)
-        for place, value in pairs:
-            if place > length or (place and not 0 < value < ORDER):
-                self.fail(f"{what} needs places up to {length} and values from 1 to {ORDER - 1}")
-            whole[place] = value * bool(place)
-        if np.count_nonzero(whole) != degree:
-            self.fail(f"{what} has {np.count_nonzero(whole)} places, but its degree is {degree}")
-        return whole[1:]
+        entries = {place - 1: value for place, value in pairs if place}
+        if any(place >= length or not 0 < value < ORDER for place, value in entries.items()):
+            values = f" and values from 1 to {ORDER - 1}" * has_values
+            self.fail(f"{what} needs places up to {length}{values}")
+        if len(entries) != degree:
+            self.fail(f"{what} has {len(entries)} places, but its degree is {degree}")
+        return entries
+
+
+def checks_of(lines: Lines, symbols: int, checks: int, *, has_values: bool) -> list[dict[int, int]]:
+    """The rest of an alist after its first line: for each check, the value of each symbol."""
+    lines.take("the largest degrees", 2)
+    down, across = (
+        lines.take("the symbols' degrees", symbols),
+        lines.take("the checks' degrees", checks),
+    )
+    rows: list[dict[int, int]] = [{} for _ in across]
+    for symbol, degree in enumerate(down):
+        column = lines.entries(f"symbol {symbol + 1}", degree, checks, has_values)
+        for check, value in column.items():
+            rows[check][symbol] = value
+    for number, (row, degree) in enumerate(zip(rows, across, strict=True), 1):
+        if lines.entries(f"check {number}", degree, symbols, has_values) != row:
+            lines.fail(f"check {number} differs from what the symbols' lines say of it")
+    return rows
 
 
 def read_alist(name: str) -> Graph:
@@ -64,22 +81,14 @@ def read_alist(name: str) -> Graph:
 
 @functools.lru_cache(maxsize=8)
 def _parsed(name: str, text: str) -> Graph:
-    lines = _Lines(name, text)
+    lines = Lines(name, text)
     symbols, checks, *order = lines.take("the size", 2, 3)
     if order not in ([], [ORDER]) or not 0 < checks < symbols <= MOST_SYMBOLS:
         lines.fail(
             f"write up to {MOST_SYMBOLS} symbols, then fewer checks, and then {ORDER} if any"
         )
-    lines.take("the largest degrees", 2)
-    down, across = (
-        lines.take("the symbols' degrees", symbols),
-        lines.take("the checks' degrees", checks),
-    )
-    columns = [lines.entries(f"symbol {n}", d, checks, bool(order)) for n, d in enumerate(down, 1)]
-    matrix = np.array(columns).T
-    for number, degree in enumerate(across, 1):
-        if not np.array_equal(
-            lines.entries(f"check {number}", degree, symbols, bool(order)), matrix[number - 1]
-        ):
-            lines.fail(f"check {number} differs from what the symbols' lines say of it")
+    matrix = np.zeros((checks, symbols), np.uint8)
+    rows = checks_of(lines, symbols, checks, has_values=bool(order))
+    for own, row in zip(matrix, rows, strict=True):
+        own[list(row)] = list(row.values())
     return Graph.of(matrix) if order else with_coefficients(matrix > 0)

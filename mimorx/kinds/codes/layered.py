@@ -15,7 +15,7 @@ from mimorx.kinds.keys import choice, key, number, refuse, scale_factor
 from mimorx.kinds.link import Link
 from mimorx.kinds.scenario import Scenario
 from mimorx.kinds.signals import Formats, Overflow, Signal
-from mimorx.tables import ldpc
+from mimorx.tables import crc, ldpc
 
 ALGORITHMS = ("offset-min-sum", "normalised-min-sum", "min-sum", "sum-product")
 _key = functools.partial(key, comes_last=True)
@@ -74,6 +74,10 @@ class Layered(Code):
     @property
     def check_name(self) -> str:
         return "parity checks" if self.crc == "none" else "CRC"
+
+    @property
+    def payload_bits(self) -> int:
+        return self.block - crc.length(self.crc)
 
     @property
     def mother_bits(self) -> int:

@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 
 from mimorx.errors import InputError
 from mimorx.kinds.codes.layered import Layered
+from mimorx.kinds.codes.own_ldpc import OwnLdpc
 from mimorx.kinds.keys import checked, choice, key, one_of_rates, refuse, whole
 from mimorx.kinds.link import Link
 from mimorx.kinds.records import CodeKind
@@ -38,10 +39,13 @@ class Ldpc(Layered):
     crc: str = key(choice("none"), "none: the syndrome tells success", "none")
 
     frame_keys: ClassVar[tuple[str, ...]] = ("block", "rate", "n", "coded_bits")
+    alternatives: ClassVar[dict[str, str]] = dict.fromkeys(frame_keys, "matrix")
     too_many_ties: ClassVar[int] = TOO_MANY_TIES
 
     @classmethod
     def resolve(cls, given: Mapping[str, Any], link: Link) -> Self:
+        if "matrix" in given:
+            return cast(Self, OwnLdpc.resolve(given, link))
         keys = checked(cls, "code", given)
         rate = keys.setdefault("rate", ldpc.RATES[0])
         block = keys.setdefault("block", int((keys.get("n") or ldpc.LENGTHS[-1]) * rate))
@@ -107,6 +111,9 @@ class Ldpc(Layered):
     @staticmethod
     def block_limit(name: str, value: Any) -> int:
         return whole(1, LARGEST_BLOCK)(name, value)
+
+    def check_core(self, checks_per_cycle: int, largest_block: int | None) -> None:
+        choice(81, 27, 9, 3)("hardware.checks_per_cycle", checks_per_cycle)
 
     def control_fields(self) -> dict[str, int]:
         return {"code": ldpc.CODES.index(self.mother)}

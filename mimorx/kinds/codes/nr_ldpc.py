@@ -102,10 +102,6 @@ class NrLdpc(Layered):
         return tuple(name for name, is_implied in follows.items() if is_implied)
 
     @property
-    def payload_bits(self) -> int:
-        return self.block - crc.length(self.crc)
-
-    @property
     def mother(self) -> ldpc.Matrix:
         return nr_ldpc.matrix(self.graph, self.lifting)
 
@@ -127,7 +123,7 @@ class NrLdpc(Layered):
         last = PUNCTURED * z + self.buffer - 1 if combined else int(self.selection.max())
         rows = max(CORE_ROWS, (last - mother.information_bits) // z + 1)
         columns = mother.information_bits // z + rows
-        return mother._replace(columns=columns, layers=mother.layers[:rows])
+        return mother._replace(columns=columns, rows=mother.rows[:rows])
 
     def flexible_limits(self, link: Link) -> dict[str, int]:
         """The least that a flexible core takes by default: any code, with its whole buffer."""
@@ -138,8 +134,13 @@ class NrLdpc(Layered):
     def largest_format(block: int, coded_bits: int) -> dict[str, Any]:
         if coded_bits > MAX_CODED_BITS:
             coded_bits = MAX_CODED_BITS - MAX_CODED_BITS % 24  # whole symbols of any modulation
-        sizes = {"block": block, "graph": 1, "lifting": 0, "buffer": 0, "coded_bits": coded_bits}
-        return sizes | {"rv": 0, "crc": "none"}
+        sizes = {"block": block, "graph": 1, "lifting": nr_ldpc.largest_lifting(block), "buffer": 0}
+        return sizes | {"coded_bits": coded_bits, "rv": 0, "crc": "none"}
+
+    def check_core(self, checks_per_cycle: int, largest_block: int | None) -> None:
+        if largest_block and self.lifting > (most := nr_ldpc.largest_lifting(largest_block)):
+            legal = f"a core with flexible.block = {largest_block} takes up to {most}"
+            refuse("code.lifting", self.lifting, legal)
 
     def control_fields(self) -> dict[str, int]:
         sizes = {"graph": self.graph, "lifting": self.lifting, "buffer": self.buffer}
