@@ -1,9 +1,25 @@
 """Between a burst's grid of carriers and its samples. Both transforms keep the energy."""
 
+from typing import Protocol
+
 import numpy as np
 
 from mimorx.design import Design
-from mimorx.ofdm.burst import Burst
+
+
+class Layout(Protocol):
+    """Where a grid lies among the samples and the bins: a `Burst`, or a cell's subframe."""
+
+    @property
+    def fft(self) -> int: ...
+    @property
+    def carriers(self) -> np.ndarray: ...
+    @property
+    def prefixes(self) -> np.ndarray: ...
+    @property
+    def windows(self) -> np.ndarray: ...
+    @property
+    def length(self) -> int: ...
 
 
 def fill(design: Design, vectors: np.ndarray) -> np.ndarray:
@@ -14,14 +30,14 @@ def fill(design: Design, vectors: np.ndarray) -> np.ndarray:
     return grids
 
 
-def waveforms(burst: Burst, grid: np.ndarray, oversampling: int = 1) -> np.ndarray:
+def waveforms(burst: Layout, grid: np.ndarray, oversampling: int = 1) -> np.ndarray:
     """Each symbol's samples (symbols, samples, antennas), without its prefix."""
     spectrum = np.zeros((len(grid), burst.fft * oversampling, grid.shape[2]), complex)
     spectrum[:, burst.carriers] = grid
     return np.fft.ifft(spectrum, axis=1, norm="ortho") * np.sqrt(oversampling)
 
 
-def modulate(burst: Burst, grid: np.ndarray, oversampling: int = 1) -> np.ndarray:
+def modulate(burst: Layout, grid: np.ndarray, oversampling: int = 1) -> np.ndarray:
     """Samples (antennas, length). A gap longer than its prefix starts with silence."""
     samples = np.zeros((burst.length * oversampling, grid.shape[2]), complex)
     symbols = waveforms(burst, grid, oversampling)
@@ -31,7 +47,7 @@ def modulate(burst: Burst, grid: np.ndarray, oversampling: int = 1) -> np.ndarra
     return samples.T
 
 
-def demodulate(burst: Burst, samples: np.ndarray, advance: int) -> np.ndarray:
+def demodulate(burst: Layout, samples: np.ndarray, advance: int) -> np.ndarray:
     """The grid (symbols, carriers, antennas) of samples (antennas, `advance` + length).
 
     They start `advance` samples before the burst, and so does every window. The phase ramp that

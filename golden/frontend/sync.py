@@ -9,6 +9,7 @@ from scipy.special import gammainccinv
 from mimorx.design import Design
 from mimorx.golden.frontend import modem
 from mimorx.ofdm.burst import Burst
+from mimorx.tables.lte_signals import PILOT_SPACING
 
 #: Gives the samples (antennas, stop − start) of a recording, and zeros beyond its ends.
 Read = Callable[[int, int], np.ndarray]
@@ -42,6 +43,7 @@ class Synchroniser:
             for shape in by_stream.T
             if shape.any()
         ]
+        self.has_aliases = not burst.training
         self.span = self.references[-1][0] + burst.fft
         self.noise_match = 1 / len(burst.carriers)
         # Antennas may share their noise, as they do an interferer's, so they count as two at most.
@@ -93,15 +95,37 @@ class Synchroniser:
         best = reach + int(match[reach : width + 2 * reach].argmax())
         if (clearer := np.flatnonzero(match[best:-reach] > _CLEARER * match[best])).size:
             return self._first_path(read, crossing - reach + best + int(clearer[0]))
+        if shift := self._alias_shift(read, crossing - reach + best):
+            crossing += best + shift - reach - reach // 4
+            match = self.match(read, crossing - reach, 2 * reach)
+            best = reach + int(match[reach : reach + reach // 2 + 1].argmax())
         level = max(_FIRST_PATH * match[best], (self.noise_match + self.threshold) / 2)
         earlier = range(best - reach * 3 // 4, best - 2 * self.step)
         peaks = (n for n in earlier if match[n] >= max(level, match[n - 1], match[n + 1]))
         return crossing - reach + next(peaks, best)
 
+    def _alias_shift(self, read: Read, start: int) -> int:
+        """From a peak to the true one, by the prefixes.
+
+        Pilots on every sixth carrier repeat six times in a symbol, and so do their match's peaks.
+        """
+        if not self.has_aliases:
+            return 0
+        period, length = self.burst.fft * self.step / PILOT_SPACING, self.burst.length * self.step
+
+        def likeness(shift: int) -> float:
+            samples = read(start + shift, start + shift + length)[:, :: self.step]
+            return abs(_prefix_correlation(self.burst, samples))
+
+        return max((round(n * period) for n in (0, -1, 1, -2, 2)), key=likeness)
+
 
 def carrier_offset(burst: Burst, samples: np.ndarray) -> float:
     """In cycles a sample, up to half a carrier spacing: from each prefix against its original."""
+    return float(np.angle(_prefix_correlation(burst, samples))) / (2 * np.pi * burst.fft)
+
+
+def _prefix_correlation(burst: Burst, samples: np.ndarray) -> complex:
     data = zip(burst.windows[burst.training :], burst.prefixes[burst.training :], strict=True)
     places = np.concatenate([window - 1 - np.arange(prefix) for window, prefix in data])
-    correlation = np.vdot(samples[:, places], samples[:, places + burst.fft])
-    return float(np.angle(correlation)) / (2 * np.pi * burst.fft)
+    return complex(np.vdot(samples[:, places], samples[:, places + burst.fft]))

@@ -8,6 +8,7 @@ import itertools
 import numpy as np
 
 from mimorx.design import Design
+from mimorx.ofdm.sections import Estimator
 
 #: Shares of the largest eigenvalue after one sweep, as multiples of an even share and of all.
 _NO_INTERFERER, _ONE_INTERFERER = 1.5, 0.85
@@ -20,6 +21,11 @@ def whiteners(design: Design, residuals: np.ndarray, carriers: np.ndarray) -> np
     bands = np.arange(count) * max(1, count // settings.band) // count
     parts = (residuals[:, bands[carriers] == band] for band in range(bands[-1] + 1))
     c = np.stack([e.swapaxes(1, 2) @ e.conj() / e.shape[1] for e in parts], axis=1).astype(complex)
+    return inverse_roots(settings, c)[:, bands]
+
+
+def inverse_roots(settings: Estimator, c: np.ndarray) -> np.ndarray:
+    """C^−½ of covariances (…, rx, rx), by the method that `estimator.whitening` names."""
     if settings.whitening == "adaptive":
         powers, vectors = _adaptive(c)
     else:
@@ -28,7 +34,7 @@ def whiteners(design: Design, residuals: np.ndarray, carriers: np.ndarray) -> np
         weak = powers[..., : max(1, powers.shape[-1] - settings.interferers)]
         weak[:] = weak.mean(axis=-1, keepdims=True)
     powers = np.maximum(powers, _LOADING * powers.max(axis=-1, keepdims=True) + 1e-12)
-    return ((vectors / np.sqrt(powers[..., None, :])) @ vectors.conj().swapaxes(-1, -2))[:, bands]
+    return (vectors / np.sqrt(powers[..., None, :])) @ vectors.conj().swapaxes(-1, -2)
 
 
 def without_distortion(

@@ -18,14 +18,15 @@ def _gaussians(random: np.random.Generator, *shape: int) -> np.ndarray:
 
 
 def propagate(
-    design: Design, sent: np.ndarray, n0: float, random: np.random.Generator
+    design: Design, sent: np.ndarray, n0: float, random: np.random.Generator, moments: int = 0
 ) -> np.ndarray:
     """Samples (streams, n) to (rx, n), through a new draw of the channel. They should end in zeros.
 
-    `n0` is the noise on a carrier, as the receiver's FFT will see it.
+    `n0` is the noise on a carrier, as the receiver's FFT will see it. A long signal may ask for
+    more `moments` at which the paths are drawn.
     """
     channel, step, count = design.channel, design.air.oversampling, sent.shape[1]
-    fading = Fading(design, np.linspace(0, count / step, _MOMENTS))
+    fading = Fading(design, np.linspace(0, count / step, max(moments, _MOMENTS)))
     own = fading.link_paths(_gaussians(random, 1, *fading.draw_shape(len(sent))))
     received = _through(sent, own[0], (fading.delays + channel.delay) * step)
     if math.isfinite(channel.sir_db):
@@ -35,8 +36,8 @@ def propagate(
         received += _through(others, paths[0], fading.delays * step)
     if channel.clock_ppm:
         fine = scipy.signal.resample(received, _FINE * count, axis=1)
-        moments = _FINE * np.arange(count) / (1 + 1e-6 * channel.clock_ppm)
-        received = np.array([np.interp(moments, np.arange(len(row)), row) for row in fine])
+        times = _FINE * np.arange(count) / (1 + 1e-6 * channel.clock_ppm)
+        received = np.array([np.interp(times, np.arange(len(row)), row) for row in fine])
     cycles = channel.carrier_offset_hz / design.air.recording_rate * np.arange(count)
     noise = np.sqrt(n0) * _gaussians(random, *received.shape)
     received = received * np.exp(2j * np.pi * cycles) + noise

@@ -94,6 +94,13 @@ def over_the_air(
     design: Design, samples: np.ndarray, ebn0_db: float, random: np.random.Generator
 ) -> np.ndarray:
     """At the receiver's converter, through a new draw of the design's channel."""
+    return through_channel(design, samples, design.n0(ebn0_db), random)
+
+
+def through_channel(
+    design: Design, samples: np.ndarray, n0: float, random: np.random.Generator, moments: int = 0
+) -> np.ndarray:
+    """As `over_the_air`, with the `n0` and `moments` of `impairments.propagate`."""
     padded = np.pad(samples, ((0, 0), (0, _ROOM * design.air.oversampling)))
-    received = impairments.propagate(design, padded, design.n0(ebn0_db), random)
+    received = impairments.propagate(design, padded, n0, random, moments)
     return impairments.convert(design, np.ascontiguousarray(received[:, : samples.shape[1]]))

@@ -64,6 +64,23 @@ SkipLinesOption = Annotated[
         "--skip-lines", metavar="N", min=0, help="The data starts after N lines, with no heading."
     ),
 ]
+GrantsOption = Annotated[
+    Path | None,
+    typer.Option("--grants", metavar="FILE", help="The cell and its grants, as JSON or TOML."),
+]
+
+
+def check_grants(design: Design, grants: Path | None) -> None:
+    """A cellular standard's recording needs a grants file, and no other takes one."""
+    if design.takes_grants and not grants:
+        raise InputError(f"{design.name} needs --grants FILE, which names the cell and its grants")
+    if grants and not design.takes_grants:
+        raise InputError(f"{design.name} takes no --grants: use a design such as lte-pdsch")
+
+
+def require_named_arrays(output: Path | None) -> None:
+    if not (output and output.suffix.lower() in (".npz", ".mat")):
+        raise InputError("--keep-combined needs -o with an .npz or .mat file")
 
 
 def design_and_file(

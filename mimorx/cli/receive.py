@@ -48,6 +48,11 @@ def command(
         bool,
         typer.Option("--keep-combined", help="Also write the LLRs that a retransmission needs."),
     ] = False,
+    grants: data_options.GrantsOption = None,
+    earlier: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="With --grants: what --keep-combined wrote last time."),
+    ] = None,
     flip_llr: data_options.FlipOption = False,
     keep_scale: data_options.KeepScaleOption = False,
     output: Annotated[
@@ -85,7 +90,7 @@ def command(
     settings: common.SetOption = None,
     as_json: common.JsonOption = False,
 ) -> None:
-    """Decode the bursts of a recording; or frames from H, y, n0, and any mask and earlier LLRs."""
+    """Decode a recording's bursts or grants; or frames from H, y, n0, any mask and earlier LLRs."""
     with data_options.replacing(output, plot, vectors=vectors), ExitStack() as stack:
         leading = 1 if is_named_as_recording(arguments[0]) else 2
         arrays = None if is_pcap(output) else output
@@ -101,7 +106,7 @@ def command(
         is_recording = (
             any(
                 own is not None
-                for own in (plot, datatype, antennas, sample_rate, centre_offset, array)
+                for own in (plot, datatype, antennas, sample_rate, centre_offset, array, grants)
             )
             or len(files) > 1
             or is_named_as_recording(first)
@@ -112,6 +117,10 @@ def command(
                 f"{output} would hold 802.11 packets, which takes a recording and a design with "
                 "ofdm.packet_bytes, such as wifi-ht20"
             )
+        if earlier and not grants:
+            raise InputError(
+                "--earlier goes with --grants; a file of H and y holds its own earlier"
+            )
         if not is_recording:
             model = model or "fixed"
             return _receive_frames(design, files[0], reading, model, options, output, as_json)
@@ -119,14 +128,22 @@ def command(
         from mimorx.cli.recording import Source, receive_recording
         from mimorx.radio.receive import usual_model
 
-        if n0 is not None or any(options):
+        data_options.check_grants(design, grants)
+        if n0 is not None or any(options._replace(keep_combined=keep_combined and not grants)):
             raise InputError(
                 "--n0, --keep-combined, --flip-llr, --keep-scale and --vectors are for files of "
                 "H and y, not for a recording"
             )
         model = model or usual_model(design)
         source = Source(files, antennas, datatype, sample_rate, reading, centre_offset or 0.0)
-        receive_recording(design, source, model, output, plot, as_json)
+        if not grants:
+            return receive_recording(design, source, model, output, plot, as_json)
+        if plot:
+            raise InputError("--plot draws a burst or a packet, and not a grant")
+
+        from mimorx.cli.grants import Granted, receive
+
+        receive(design, source, Granted(grants, earlier, keep_combined), model, output, as_json)
 
 
 def _receive_frames(
@@ -142,8 +159,8 @@ def _receive_frames(
     from mimorx.export import write_vectors
 
     keep_combined, sign = options.keep_combined, -1.0 if options.flip_llr else 1.0
-    if keep_combined and not (output and output.suffix.lower() in (".npz", ".mat")):
-        raise InputError("--keep-combined needs -o with an .npz or .mat file")
+    if keep_combined:
+        data_options.require_named_arrays(output)
     given = data_options.read_channel(
         design, file, ("mask", "earlier"), model, reading, options.n0, options.keep_scale
     )

@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 from collections.abc import Iterator, Sequence
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -62,19 +62,27 @@ def receive_recording(
         raise
 
 
-def _bursts(design: Design, source: Source, model: str, output: Path | None) -> Bursts:
-    files, reading, is_found = source.files, source.reading, False
-    antennas = source.antennas or design.link.rx
+@contextmanager
+def opened(design: Design, source: Source, output: Path | None) -> Iterator[list[radio.Recording]]:
+    """The recordings, as the options describe them. An error inside gains the file's name."""
+    files, antennas = source.files, source.antennas or design.link.rx
     with (
         about(files[0]) if len(files) == 1 else nullcontext(),
-        recordings_of(files, antennas, source.datatype, reading) as recordings,
+        recordings_of(files, antennas, source.datatype, source.reading) as recordings,
     ):
         data_options.refuse_to_overwrite(output, [*files, *recordings[0].files])
-        for number, recording in enumerate(recordings):
+        for recording in recordings:
             if source.antennas not in (None, recording.antennas):
                 raise InputError(f"--antennas is {antennas}, but it has {recording.antennas}")
-            if source.sample_rate is not None:
-                recording = dataclasses.replace(recording, sample_rate=source.sample_rate)
+        if (rate := source.sample_rate) is not None:
+            recordings = [dataclasses.replace(own, sample_rate=rate) for own in recordings]
+        yield recordings
+
+
+def _bursts(design: Design, source: Source, model: str, output: Path | None) -> Bursts:
+    reading, is_found = source.reading, False
+    with opened(design, source, output) as recordings:
+        for number, recording in enumerate(recordings):
             for burst in radio.receive(
                 design, recording, model, reading.notice, centre_offset_hz=source.centre_offset_hz
             ):
@@ -110,13 +118,19 @@ def _saved(bursts: Bursts, output: Path) -> Bursts:
             for name, value in (_figures(number, burst) | {"ok": ok}).items():
                 columns[name].append(value)
         yield number, burst, seconds
-    lengths = np.array([len(row) for row in rows], int)
-    bits = np.zeros((len(rows), lengths.max(initial=0)), np.uint8)
-    for padded, row in zip(bits, rows, strict=True):  # standard packets differ in length
-        padded[: len(row)] = row
+    bits, lengths = padded_rows(rows)
     arrays: dict[str, np.ndarray] = {"bits": bits}
     arrays |= {name: np.array(own, _FIGURES.get(name, int)) for name, own in columns.items()}
     write_arrays(output, arrays | {"length": lengths})
+
+
+def padded_rows(rows: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Packets and transport blocks differ in length: their bits filled with zeros, and lengths."""
+    lengths = np.array([len(row) for row in rows], int)
+    bits = np.zeros((len(rows), lengths.max(initial=0)), np.uint8)
+    for padded, row in zip(bits, rows, strict=True):
+        padded[: len(row)] = row
+    return bits, lengths
 
 
 def _figures(number: int, burst: radio.Burst) -> dict[str, Any]:

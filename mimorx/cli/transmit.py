@@ -9,6 +9,8 @@ from mimorx.cli import common, data_options
 from mimorx.errors import InputError
 from mimorx.io.readers import read_rows
 
+_GAP = 400
+
 
 def command(
     output: Annotated[
@@ -19,6 +21,7 @@ def command(
     bits: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Blocks to send, one a line; else random.")
     ] = None,
+    grants: data_options.GrantsOption = None,
     array: data_options.ArrayOption = None,
     axes: data_options.AxesOption = None,
     skip_lines: data_options.SkipLinesOption = None,
@@ -27,17 +30,25 @@ def command(
         float | None,
         typer.Option(metavar="DB", help="Record behind the design's channel and noise."),
     ] = None,
-    gap: Annotated[int, typer.Option(metavar="N", help="Samples round each burst.")] = 400,
+    gap: Annotated[int, typer.Option(metavar="N", help="Samples round each burst.")] = _GAP,
     seed: common.SeedOption = 0,
     settings: common.SetOption = None,
     as_json: common.JsonOption = False,
 ) -> None:
-    """Write OFDM bursts as a SigMF recording."""
+    """Write OFDM bursts, or a cell's granted subframes, as a SigMF recording."""
     from mimorx.radio.transmit import files_of, row_bits, transmit
 
     files, rows = files_of(output), None
     with data_options.replacing(*files):
         design = common.chosen_design(source, settings)
+        data_options.check_grants(design, grants)
+        if grants:
+            from mimorx.cli import grants as granted
+
+            if (bursts, gap, array, axes, skip_lines) != (1, _GAP, None, None, None):
+                options = "--bursts, --gap, --array, --axes and --skip-lines"
+                raise InputError(f"{options} do not go with --grants, which says what is sent when")
+            return granted.transmit(design, grants, bits, output, ebn0, seed, as_json)
         if bits:
             reading = data_options.reading_of(bits, array=array, axes=axes, skip_lines=skip_lines)
             rows = read_rows(bits, row_bits(design), bits=True, reading=reading)

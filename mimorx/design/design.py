@@ -51,7 +51,7 @@ _OFF |= {"channel.correlation_tx": 0, "channel.correlation_rx": 0}
 _OFF |= {"channel.stream_powers_db": [], "channel.rician_k_db": -math.inf}
 _OFF |= {"estimator.delays": "window", "code.restart": False}
 _OFF |= {"ofdm.packet_code": "convolutional", "ofdm.packet_format": "ht"}
-_OFF |= {"ofdm.packet_prefix": 16, "ofdm.packet_mpdus": 0}
+_OFF |= {"ofdm.packet_prefix": 16, "ofdm.packet_mpdus": 0, "ofdm.standard": "none"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -140,6 +140,11 @@ class Design:
                 f"or {burst_cure(self.scenario)}"
             )
         return self.ofdm
+
+    @property
+    def takes_grants(self) -> bool:
+        """Whether its recordings hold a cellular signal, which a grants file describes."""
+        return self.ofdm is not None and self.ofdm.standard != "none"
 
     @property
     def estimation(self) -> Estimator:

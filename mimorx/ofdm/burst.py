@@ -9,11 +9,7 @@ import numpy as np
 from mimorx.kinds.keys import refuse
 from mimorx.kinds.link import SharedLink
 from mimorx.ofdm.sections import Ofdm
-from mimorx.tables import gold, wifi
-
-#: For each port, the first carrier of every sixth in each symbol of a slot: TS 36.211 §6.10.1.2.
-_LTE_PORTS = ({0: 0, 4: 3}, {0: 3, 4: 0}, {1: 0}, {1: 3})
-_LTE_MOST_BLOCKS = 110
+from mimorx.tables import lte_signals, wifi
 
 
 class PilotSet(NamedTuple):
@@ -110,12 +106,12 @@ def _pilots(ofdm: Ofdm, carriers: np.ndarray, streams: int) -> tuple[np.ndarray,
     """Their values (symbols, carriers, streams), and the places that carry no data."""
     count = len(carriers)
     if ofdm.pilots == "lte":
-        if count % 12 or count > 12 * _LTE_MOST_BLOCKS:
+        if count % 12 or count > 12 * lte_signals.MOST_BLOCKS:
             refuse("ofdm.pilots", "lte", "it takes whole blocks of 12 carriers, and up to 110")
         if ofdm.symbols < 2:
             refuse("ofdm.symbols", ofdm.symbols, "LTE's pilots take 2 symbols or more")
         ports = 4 if streams == 3 else streams
-        values = np.array([_lte_pilots(symbol, count, ports) for symbol in range(ofdm.symbols)])
+        values = np.array([lte_signals.pilots(0, n, count, ports) for n in range(ofdm.symbols)])
         return values[..., :streams], abs(values).sum(axis=2) > 0
     values = np.zeros((ofdm.symbols, count, streams), complex)
     if ofdm.pilots != "none":
@@ -129,19 +125,6 @@ def _pilots(ofdm: Ofdm, carriers: np.ndarray, streams: int) -> tuple[np.ndarray,
             else np.array(ofdm.pilots)[:, 1:]
         )
     return values, abs(values).sum(axis=2) > 0
-
-
-def _lte_pilots(symbol: int, count: int, ports: int) -> np.ndarray:
-    """The cell-specific signal of cell 0 with the normal prefix, (carriers, ports)."""
-    slot, place = (symbol // 7) % 20, symbol % 7
-    bits = gold.gold_sequence(1024 * (7 * (slot + 1) + place + 1) + 1, 4 * _LTE_MOST_BLOCKS)
-    sequence = (1 - 2.0 * bits).view(complex)[_LTE_MOST_BLOCKS - count // 12 :] / np.sqrt(2)
-    values = np.zeros((count, ports), complex)
-    for port, firsts in enumerate(_LTE_PORTS[:ports]):
-        if place in firsts:
-            first = (firsts[place] + 3 * slot * (port >= 2)) % 6
-            values[first::6, port] = sequence[: count // 6]
-    return values
 
 
 def _training_sets(ofdm: Ofdm, training: np.ndarray) -> list[PilotSet]:

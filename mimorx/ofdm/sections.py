@@ -109,6 +109,7 @@ class Ofdm:
     pilots: Any = key(_pilots, "none, lte, wifi-ht; or [carrier, sign], …", "none")
     labels: Any = key(_labels, "lte, wifi; or for uncoded bursts, the LTE label of each", "lte")
     advance: int = key(whole(0, FFT_SIZES[-1]), "samples that the FFT starts before the first path")
+    standard: str = key(choice("none", "lte"), "lte: recordings go with a grants file", "none")
     packet_bytes: int = key(whole(0, 65535), "not 0: recordings hold standard 802.11n packets", 0)
     packet_code: str = key(
         choice("convolutional", "ldpc"), "of the packets sent: convolutional, ldpc", "convolutional"
@@ -142,6 +143,9 @@ class Ofdm:
         for name, value in (("training", ofdm.training), ("pilots", ofdm.pilots)):
             if value in ("lte", "wifi-ht") and link.streams > USUAL_STREAMS:
                 refuse(f"ofdm.{name}", value, f"the standard has it for {USUAL_STREAMS} streams")
+        if ofdm.standard != "none" and (ofdm.packet_bytes or ofdm.oversampling > 1):
+            legal = "it takes ofdm.packet_bytes = 0 and ofdm.oversampling = 1"
+            refuse("ofdm.standard", ofdm.standard, legal)
         points = list(range(1 << link.bits_per_symbol))
         if isinstance(ofdm.labels, tuple) and sorted(ofdm.labels) != points:
             refuse("ofdm.labels", ofdm.labels, f"list each of 0 to {points[-1]} once")

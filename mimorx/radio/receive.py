@@ -12,11 +12,12 @@ from mimorx.io.recordings import Recording
 from mimorx.kinds.keys import choice, refuse
 from mimorx.ofdm.burst import require_one_codeword
 from mimorx.ofdm.front_end import dc_block, dc_history, lacking, snr_db
+from mimorx.ofdm.lte.front_end import INTEGER_WHITENING
 from mimorx.ofdm.phase_loop import PhaseLoop
 from mimorx.radio.burst import Burst
-from mimorx.radio.offsets import large_offset_hz, resting_dc
+from mimorx.radio.offsets import large_offset_hz
 from mimorx.radio.packets import packets
-from mimorx.radio.scaling import at_unit_peak, in_codes
+from mimorx.radio.scaling import at_unit_peak, in_codes, resting_dc_codes
 from mimorx.radio.survey import Survey, size_of, survey
 from mimorx.radio.tuning import shifted, tuned, without_dc
 
@@ -25,6 +26,8 @@ Notice = Callable[[str], None]
 
 def usual_model(design: Design) -> str:
     """For a recording: fixed, unless only the float model has the design's front end."""
+    if design.takes_grants:
+        return "fixed" if design.estimation.whitening in INTEGER_WHITENING else "float"
     is_lacking = lacking(design) or design.estimation.loop_vectors
     return "float" if is_lacking and not design.air.packet_bytes else "fixed"
 
@@ -50,7 +53,7 @@ def receive(
         refuse("estimator.delays", "known", "a recording's paths are not known")
     require_one_codeword(design)
     size = survey(design, recording, notice)
-    if (own := tuned(design, recording, centre_offset_hz, notice)) is not recording:
+    if (own := tuned(design.air, recording, centre_offset_hz, notice)) is not recording:
         recording, size = own, size_of(own)
     reader = packets if design.air.packet_bytes else _bursts
     bursts = reader(design, recording, size, model, notice)
@@ -124,8 +127,7 @@ def _in_integers(
 
     f, front_end, receiver = design.formats, FrontEnd(design), fixedpoint.Receiver(design)
     codes = in_codes(recording, size, f.sample, notice)
-    counts = replace(recording, piece=lambda start, stop: (codes(start, stop) @ [1, 1j]).T)
-    dc = np.rint(resting_dc(counts, dc_block(design.air))[:, None].view(float)).astype(np.int64)
+    dc = resting_dc_codes(recording, codes, dc_block(design.air))
     read = front_end.conditioned(codes, recording.length, dc)
     # What rounding H and y adds is not the recording's noise. A phase loop rounds y a second time.
     roundings = 2 if PhaseLoop.of(design) else 1

@@ -9,6 +9,7 @@ import numpy as np
 from mimorx.io.recordings import Recording
 from mimorx.kinds.signals import Format
 from mimorx.ofdm.conditioning import Read
+from mimorx.radio.offsets import resting_dc
 from mimorx.radio.survey import Survey
 
 
@@ -33,3 +34,9 @@ def in_codes(
         return np.clip(axes, sample.low, sample.high).astype(np.int64)
 
     return read
+
+
+def resting_dc_codes(recording: Recording, codes: Read, block: int) -> np.ndarray:
+    """`resting_dc` (antennas, 2) of the recording, as `in_codes` gives it."""
+    counts = replace(recording, piece=lambda start, stop: (codes(start, stop) @ [1, 1j]).T)
+    return np.rint(resting_dc(counts, block)[:, None].view(float)).astype(np.int64)

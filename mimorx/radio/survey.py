@@ -21,7 +21,8 @@ class Survey(NamedTuple):
 
 def survey(design: Design, recording: Recording, notice: Callable[[str], None]) -> Survey:
     ofdm, link = design.air, design.link
-    if recording.antennas != link.rx and not ofdm.packet_bytes:  # a standard packet tells its own
+    is_built_for_it = ofdm.packet_bytes or design.takes_grants
+    if recording.antennas != link.rx and not is_built_for_it:
         layout = f" (it was read as {recording.layout})" * bool(recording.layout)
         raise InputError(
             f"it has {antennas_in_words(recording.antennas)}, but link.rx = {link.rx}; set that "

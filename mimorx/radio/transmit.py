@@ -2,8 +2,10 @@
 
 import os
 import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,6 +33,13 @@ class Transmission(NamedTuple):
     samples: int
 
 
+class Waveform(NamedTuple):
+    samples: np.ndarray  # (antennas, n)
+    sample_rate: float
+    starts: list[int]  # of what is annotated
+    span: int  # the samples of each of those
+
+
 def transmit(
     design: Design,
     name: str | os.PathLike[str],
@@ -55,38 +64,50 @@ def transmit(
         else [None] * whole(1, _MOST_BURSTS)("bursts", bursts)
     )
     level = None if ebn0_db is None else number(-100, 300)("Eb/N0", ebn0_db)
-    is_counts = level is not None and bool(design.channel.adc_bits)
     starts, length = [], 0
-    # All three are drafted before any is replaced, so a failure leaves an older recording whole.
-    with (
-        writing_whole(files.meta) as meta,
-        writing_whole(files.bits) as lines,
-        writing_whole(files.data) as data,
-    ):
+    with _drafts(files) as (meta, lines, data):
         for index, own in enumerate(blocks):
             random = np.random.default_rng([seed, index])
             burst, sent = make_burst(design, random, own)
             samples = np.pad(burst, ((0, 0), (gap, gap * (index == len(blocks) - 1))))
             samples = samples if level is None else over_the_air(design, samples, level, random)
-            axes = np.ascontiguousarray(samples.T).view(float).astype("<i2" if is_counts else "<f4")
+            axes = _axes(design, level, samples)
             if not index:
                 _require_room(files.data.parent, len(blocks) * (axes.nbytes + sent.size))
             data.write(axes.tobytes())
-            lines.writelines((row + ord("0")).astype(np.uint8).tobytes() + b"\n" for row in sent)
+            lines.writelines(map(_line, sent))
             starts.append(length + gap)
             length += samples.shape[1]
-        facts = {
-            "core:datatype": "ci16_le" if is_counts else "cf32_le",
-            "core:sample_rate": design.air.recording_rate,
-            "core:num_channels": len(samples),
-            "core:description": f"{design.name}: "
-            + ("as sent" if level is None else f"Eb/N0 {level:g} dB"),
-            "core:recorder": "mimorx",
-        }
-        meta.write(_metadata(facts, starts, burst.shape[1]).encode())
+        spans = starts, burst.shape[1]
+        meta.write(_metadata(design, level, Waveform(samples, design.air.recording_rate, *spans)))
+    return Transmission(*files, starts, length)
+
+
+def write_waveform(
+    design: Design,
+    files: Files,
+    waveform: Waveform,
+    rows: Sequence[np.ndarray],
+    ebn0_db: float | None,
+) -> None:
+    """A recording that was made in one piece, and the bits that it carries."""
+    with _drafts(files) as (meta, lines, data):
+        data.write(_axes(design, ebn0_db, waveform.samples).tobytes())
+        lines.writelines(map(_line, rows))
+        meta.write(_metadata(design, ebn0_db, waveform))
+
+
+@contextmanager
+def _drafts(files: Files) -> Iterator[tuple[BinaryIO, BinaryIO, BinaryIO]]:
+    """All three are drafted before any is replaced, so a failure spares an older recording."""
+    with (
+        writing_whole(files.meta) as meta,
+        writing_whole(files.bits) as lines,
+        writing_whole(files.data) as data,
+    ):
+        yield meta, lines, data
         meta.flush()
         lines.flush()
-    return Transmission(*files, starts, length)
 
 
 def files_of(name: Path) -> Files:
@@ -110,12 +131,35 @@ def _require_room(folder: Path, size: int) -> None:
         )
 
 
-def _metadata(facts: dict[str, Any], starts: list[int], burst_samples: int) -> str:
+def _axes(design: Design, ebn0_db: float | None, samples: np.ndarray) -> np.ndarray:
+    """As the data file has them."""
+    kind = "<i2" if _is_counts(design, ebn0_db) else "<f4"
+    return np.ascontiguousarray(samples.T).view(float).astype(kind)
+
+
+def _is_counts(design: Design, ebn0_db: float | None) -> bool:
+    return ebn0_db is not None and bool(design.channel.adc_bits)
+
+
+def _line(bits: np.ndarray) -> bytes:
+    return (bits + ord("0")).astype(np.uint8).tobytes() + b"\n"
+
+
+def _metadata(design: Design, ebn0_db: float | None, waveform: Waveform) -> bytes:
     from sigmf import SigMFFile
 
+    samples, rate, starts, burst_samples = waveform
+    facts = {
+        "core:datatype": "ci16_le" if _is_counts(design, ebn0_db) else "cf32_le",
+        "core:sample_rate": rate,
+        "core:num_channels": len(samples),
+        "core:description": f"{design.name}: "
+        + ("as sent" if ebn0_db is None else f"Eb/N0 {ebn0_db:g} dB"),
+        "core:recorder": "mimorx",
+    }
     notes = [{"core:sample_start": start, "core:sample_count": burst_samples} for start in starts]
     document = {"global": facts, "captures": [{"core:sample_start": 0}], "annotations": notes}
-    return SigMFFile(document).dumps() + "\n"
+    return (SigMFFile(document).dumps() + "\n").encode()
 
 
 def _blocks(design: Design, bits: ArrayLike) -> list[np.ndarray]:

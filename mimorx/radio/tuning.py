@@ -8,10 +8,10 @@ from fractions import Fraction
 import numpy as np
 import scipy  # which loads scipy.signal, a second's work, only on use
 
-from mimorx.design import Design
 from mimorx.errors import InputError
 from mimorx.io.recordings import Recording
 from mimorx.kinds.keys import number
+from mimorx.ofdm.sections import Ofdm
 from mimorx.radio.offsets import resting_dc
 
 _SAME_RATE = 1e-3  # a rate as near as this is the design's own, as a clock that is off gives it
@@ -25,38 +25,42 @@ _PIECE = 1 << 17  # samples of the recording that are filtered at once
 
 
 def tuned(
-    design: Design, recording: Recording, offset_hz: float, notice: Callable[[str], None]
+    ofdm: Ofdm,
+    recording: Recording,
+    offset_hz: float,
+    notice: Callable[[str], None],
+    same_rate: float = _SAME_RATE,
 ) -> Recording:
     """The signal that lies `offset_hz` above the centre. It may be `recording` itself."""
-    offset_hz, wanted = _FREQUENCY("the centre offset", offset_hz), design.air.recording_rate
+    offset_hz, wanted = _FREQUENCY("the centre offset", offset_hz), ofdm.recording_rate
     rate = wanted if recording.sample_rate is None else recording.sample_rate
-    is_same_rate = math.isclose(rate, wanted, rel_tol=_SAME_RATE)
+    is_same_rate = math.isclose(rate, wanted, rel_tol=same_rate)
     if is_same_rate and not offset_hz:
         return recording
-    _require_band(design, rate, offset_hz)
+    _require_band(ofdm, rate, offset_hz)
     if offset_hz:
-        history = _PIECE + round(2 * design.air.fft * rate / design.air.sample_rate)
+        history = _PIECE + round(2 * ofdm.fft * rate / ofdm.sample_rate)
         recording = shifted(recording, offset_hz / rate, _DC_BLOCK, history)
-    return recording if is_same_rate else _resampled(design, recording, rate, notice)
+    return recording if is_same_rate else _resampled(ofdm, recording, rate, notice)
 
 
-def _band(design: Design) -> tuple[float, float]:
+def _band(ofdm: Ofdm) -> tuple[float, float]:
     """The edges of the carriers in use, in Hz."""
-    spacing, carriers = design.air.sample_rate / design.air.fft, design.burst.carriers
+    spacing, carriers = ofdm.sample_rate / ofdm.fft, sorted(ofdm.carrier_list)
     return (carriers[0] - 0.5) * spacing, (carriers[-1] + 0.5) * spacing
 
 
-def _require_band(design: Design, rate: float, offset_hz: float) -> None:
-    low, high = (edge + offset_hz for edge in _band(design))
+def _require_band(ofdm: Ofdm, rate: float, offset_hz: float) -> None:
+    low, high = (edge + offset_hz for edge in _band(ofdm))
     if not rate >= (needed := 2 * max(-low, high)):
         raise InputError(
             f"its sample rate is {rate:,.0f} Hz, which does not hold the design's carriers: they "
             f"lie from {low:,.0f} to {high:,.0f} Hz off its centre, and take {needed:,.0f} Hz"
         )
-    if rate > _MOST_RATIO * design.air.recording_rate:
+    if rate > _MOST_RATIO * ofdm.recording_rate:
         raise InputError(
             f"its sample rate is {rate:,.0f} Hz, over {_MOST_RATIO} times the design's "
-            f"{design.air.recording_rate:,.0f} Hz; check it, and ofdm.sample_rate"
+            f"{ofdm.recording_rate:,.0f} Hz; check it, and ofdm.sample_rate"
         )
 
 
@@ -81,10 +85,10 @@ def shifted(recording: Recording, cycles: float, dc_block: int, history: int) ->
 
 
 def _resampled(
-    design: Design, recording: Recording, rate: float, notice: Callable[[str], None]
+    ofdm: Ofdm, recording: Recording, rate: float, notice: Callable[[str], None]
 ) -> Recording:
     """Sample n of the result lies at n·down/up in the recording, since the filter has no delay."""
-    wanted = design.air.recording_rate
+    wanted = ofdm.recording_rate
     smaller = Fraction(min(rate, wanted) / max(rate, wanted)).limit_denominator(_MOST_TERM)
     up, down = (smaller if wanted < rate else 1 / smaller).as_integer_ratio()
     ppm = 1e6 * (rate * up / down / wanted - 1)
@@ -92,7 +96,7 @@ def _resampled(
     notice(f"it was resampled from {rate:,.0f} to {wanted:,.0f} Hz{slip}")
 
     # Whatever lies as far beyond half the lower rate as the band ends before it would fold into it.
-    lower, (low, high) = min(rate, design.air.sample_rate), _band(design)
+    lower, (low, high) = min(rate, ofdm.sample_rate), _band(ofdm)
     width = max(lower - 2 * max(-low, high), _LEAST_TRANSITION * lower)
     count, beta = scipy.signal.kaiserord(_STOP_DB, 2 * width / (rate * up))
     taps = scipy.signal.firwin(count | 1, lower / 2, window=("kaiser", beta), fs=rate * up)

@@ -49,7 +49,7 @@ def test_packets_at_25_ms_per_second_off_the_centre(cli, tmp_path):
 def test_any_piece_is_that_of_the_whole(small):
     rate, hz = 2_345_678, 3e5
     notices, recording = [], at_rate(tone(hz, rate, 400_000), rate)
-    own = tuned(small, recording, 0, notices.append)
+    own = tuned(small.air, recording, 0, notices.append)
     assert notices == ["it was resampled from 2,345,678 to 960,000 Hz"]
     expected = tone(hz, rate / own.step, own.length)
     for start, stop in (100, 101), (5000, 160_000):

@@ -1,0 +1,1 @@
+"""LTE's shared channel: from grants to a recording, and back."""
