@@ -4,15 +4,16 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from amaranth import Module, Value
+from amaranth import Const, Module, Value
 from amaranth.lib.data import ArrayLayout
 
 from mimorx.formats import Format
-from mimorx.hw.parts.arithmetic import narrow
+from mimorx.hw.parts.arithmetic import narrow, pick
 from mimorx.hw.parts.registers import Ram, register, unshared
 
 PRODUCT_CYCLES = 3
 TABLE_CYCLES = 2
+_MOST_ROWS_IN_LUTS = 32  # which are two levels of them, and not worth a block RAM
 
 
 def product(
@@ -36,4 +37,7 @@ def narrowed(m: Module, values: Sequence[Value], fwl: int, format: Format) -> li
 def table(m: Module, name: str, layout: ArrayLayout, codes: np.ndarray, address: Value) -> Any:
     """Row `address` of an array of codes, `TABLE_CYCLES` later."""
     words = [layout.const(row).as_bits() for row in codes.tolist()]
+    if len(words) <= _MOST_ROWS_IN_LUTS:
+        word = pick(register(m, address, f"{name}_row"), words) | Const(0, layout.size)
+        return layout(register(m, word, name))
     return layout(register(m, Ram(m, name, layout.size, len(words), words).read(address), name))

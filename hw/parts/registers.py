@@ -4,7 +4,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from amaranth import Module, Mux, Signal, Value
+from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib.memory import Memory
 
 _LONGEST_CHAIN = 4  # of registers
@@ -67,6 +67,13 @@ def count(
     with m.If(advance):
         m.d.sync += value.eq(Mux(is_last, 0, value + 1))
     return value, is_last
+
+
+def up_down(m: Module, rises: Value, falls: Value, most: int, init: int = 0) -> Signal:
+    """A counter on one adder. Its user keeps it between 0 and `most`."""
+    level = Signal(range(most + 1), init=init)
+    m.d.sync += level.eq(level + Cat(rises ^ falls, falls & ~rises).as_signed())
+    return level
 
 
 class Ram:

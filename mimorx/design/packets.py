@@ -29,6 +29,8 @@ _N0_FLOOR = 2.0**-10
 _USUAL_BYTES = 1000
 _KEPT = ("detector.", "hardware.", "formats.")
 _LDPC_KEYS = ("code.algorithm", "code.schedule", "code.offset", "code.scale", "schedule.inner")
+#: Packets have defaults of their own for these.
+_RETUNED = ("formats.", "detector.n0_floor", "schedule.inner")
 
 
 def packet_core(design: Design, antennas: int | None = None) -> Design:
@@ -37,8 +39,12 @@ def packet_core(design: Design, antennas: int | None = None) -> Design:
     `antennas` builds it for so many in place of `link.rx`, and for as many streams. Word lengths
     that were chosen for a sparser modulation would overflow, so 64-QAM's defaults replace them.
     """
-    given = dict(design.given)
-    if "detector.kind" in given and not design.detector_kind.run_time_formats:
+    return replace(_packet_core(design, antennas), name=design.name)
+
+
+@functools.lru_cache(maxsize=16)
+def _packet_core(design: Design, antennas: int | None) -> Design:
+    if not design.detector_kind.run_time_formats:
         refuse("detector.kind", design.detector.kind, "packets take a detector for any format")
     rx = antennas or design.link.rx
     streams = min(antennas, MOST_SENDERS) if antennas else design.link.streams
@@ -46,12 +52,15 @@ def packet_core(design: Design, antennas: int | None = None) -> Design:
     is_dense = is_ldpc and design.link.modulation == "64qam" and streams == design.link.streams
     keys = {
         name: value
-        for name, value in given.items()
+        for name, value in _without_defaults(design).items()
         if name.startswith(_KEPT) or (is_ldpc and name in _LDPC_KEYS)
         if is_dense or not name.startswith(("formats.", "detector.n0_floor"))
     }
     front = {f"formats.{name}" for name in design.formats.keys() - design.detector.signals.keys()}
     keys = {name: value for name, value in keys.items() if name not in front}
+    if design.link.modulation == "bpsk" and "fixedpoint" not in design.detector_kind.layers:
+        # Outside packets BPSK is for float alone, and so is the detector that it gets.
+        keys = {name: value for name, value in keys.items() if not name.startswith("detector.")}
     link = {"tx": streams, "rx": rx, "modulation": "64qam", "scrambling": False}
     keys |= {f"link.{name}": value for name, value in link.items()}
     keys |= {"code.kind": "ldpc", "flexible.vectors": _MOST_VECTORS}
@@ -61,6 +70,14 @@ def packet_core(design: Design, antennas: int | None = None) -> Design:
     if design.detector.feedback:
         defaults["schedule.inner"] = _ITERATIONS
     return resolve(design.name, defaults | keys)
+
+
+def _without_defaults(design: Design) -> dict[str, Any]:
+    """Its settings, less those of `_RETUNED` that it would have anyway, written or not."""
+    settings = design.settings()
+    others = {name: value for name, value in settings.items() if not name.startswith(_RETUNED)}
+    defaults = resolve(design.name, others).settings()
+    return {n: value for n, value in settings.items() if n in others or value != defaults[n]}
 
 
 def packet_radio(design: Design, antennas: int | None = None) -> Design:

@@ -5,6 +5,8 @@ import pytest
 from scipy import signal
 
 from mimorx import load_design, radio
+from mimorx.design.design import resolve
+from mimorx.design.packets import _packet_core, packet_core
 from mimorx.golden.radios.wifi.transmitter import ht_signal, modulate
 from mimorx.ofdm.packets.contents import aggregate, with_frame_check
 from mimorx.ofdm.packets.scheme import Scheme
@@ -117,3 +119,12 @@ def test_noise_a_tone_and_dc_give_no_good_frame(model):
     tone = 900 * np.exp(2j * np.pi * np.arange(20_000) / 16)
     air = np.hstack([np.zeros(100_000), tone, np.full(20_000, 700 - 300j)])
     assert not contents(received(np.array([air, air]), model, noise=200))
+
+
+@pytest.mark.parametrize("modulation", ["bpsk", "16qam", "64qam"])
+def test_a_design_that_is_written_out_in_full_has_the_same_core(modulation):
+    terse = load_design("wifi-ht20", {"link.modulation": modulation})
+    full = resolve("full", terse.settings())
+    assert _packet_core.__wrapped__(full, None) == packet_core(terse)
+    assert packet_core(terse).schedule.inner == (6, 4, 5, 5)
+    assert packet_core(terse.replace({"schedule.inner": [9]})).schedule.inner == (9,)

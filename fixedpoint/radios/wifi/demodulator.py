@@ -54,19 +54,18 @@ class Constants(NamedTuple):
     rotations: np.ndarray
     twiddles: np.ndarray
     arctangents: np.ndarray
-    turns: np.ndarray  # (senders, 2): `neighbour_turns`
+    turns: np.ndarray  # `turn_codes`
     combining_shift: int
     scaling: Scaling
 
     @classmethod
     def of(cls, formats: Formats, antennas: int) -> "Constants":
-        turns = plan.neighbour_turns(len(wifi.HT_SHIFTS)).view(float).reshape(-1, 2)
         return cls(
             words(Words, formats),
             rotation_table(formats),
             fft.twiddle_tables(wifi.FFT, formats.twiddle),
             np.array(arctangents(formats)),
-            np.rint(turns * 2**SMOOTHING_FWL).astype(np.int64),
+            plan.turn_codes(len(wifi.HT_SHIFTS)),
             plan.combining_shift(antennas),
             Scaling.of(antennas, formats.spectrum.fwl, formats.sample.fwl),
         )

@@ -120,23 +120,53 @@ class Core:
         self._count_ties(Cat(check.is_tie for check in checks) & used)
 
     def _shift(self, bits: list[Value]) -> list[Value]:
-        """A barrel shifter: lane n takes lane (n + shift) mod the code's lanes, in two cycles."""
-        m, s = self._m, self._s
-        sizes = sorted({folding.lanes for folding in s.foldings})
-        # Stage k shifts by 2ᵏ or not at all, and where that wraps depends on the code's lanes.
-        size = s.foldings.of(m, s.code, lambda folding: sizes.index(folding.lanes), "size")
-        stages = len(s.read[0].shift)
+        """Lane n takes lane (n + shift) mod the code's lanes, in two cycles.
 
-        def shifted(bits: list[Value], lane: int, time: int, stage: int) -> Value:
-            sources = [bits[(lane + (1 << stage)) % n] if lane < n else None for n in sizes]
-            shift = self._groups[lane // _GROUP].read[time].shift
-            return Mux(shift[stage], pick(size, sources), bits[lane])
+        The lanes form rings, of which each code fills a whole number. A barrel shifter turns every
+        ring alike, and each lane then chooses among the rings. That takes half the LUTs of one
+        shifter whose every stage wraps at the code's lanes.
+        """
+        m, ring = self._m, self._s.foldings.ring
+        stages, has_rings = (ring - 1).bit_length(), ring < len(bits)
+        early = stages - 1 if has_rings else stages // 2
 
-        for time, own_stages in enumerate([range(stages // 2), range(stages // 2, stages)], SHIFT):
+        def turned(bits: list[Value], lane: int, time: int, stage: int) -> Value:
+            source = lane - lane % ring + (lane + (1 << stage)) % ring
+            return Mux(
+                self._groups[lane // _GROUP].read[time].shift[stage], bits[source], bits[lane]
+            )
+
+        for time, own_stages in enumerate([range(early), range(early, stages)], SHIFT):
             for stage in own_stages:
-                bits = [shifted(bits, lane, time, stage) for lane in range(len(bits))]
+                bits = [turned(bits, lane, time, stage) for lane in range(len(bits))]
+            if has_rings and time > SHIFT:
+                sources = enumerate(self._source_rings(stages))
+                bits = [pick(source, bits[lane % ring :: ring]) for lane, source in sources]
             bits = [register(m, bit, "shifted") for bit in bits]
         return bits
+
+    def _source_rings(self, stages: int) -> list[Value]:
+        """For each lane, at `SHIFT` + 1. It is one ring further where its own ring has wrapped."""
+        m, s, ring = self._m, self._s, self._s.foldings.ring
+        shift, most = s.read[SHIFT - 1].shift, s.foldings.lanes // ring
+        last_ring = s.foldings.of(m, s.code, lambda f: f.lanes // ring - 1, "last_ring")
+        index, skips = Cat(shift[stages:], last_ring), 1 << len(shift[stages:])
+        later = [
+            [(first + skip) % rings for rings in range(1, most + 1) for skip in range(skips)]
+            for first in range(most + 1)
+        ]
+        sources = [register(m, pick(index, own), "source_ring") for own in later]
+        wraps = [
+            register(
+                m, pick(shift[:stages], [int(place + n >= ring) for n in range(ring)]), "wraps"
+            )
+            for place in range(ring)
+        ]
+        return [
+            register(m, Mux(own, sources[number + 1], sources[number]), "source")
+            for number in range(most)
+            for own in wraps
+        ]
 
     def _check_syndrome(self, odd: Value) -> None:
         """Tell the sequencer, two cycles later, whether a lane in use has odd parity."""

@@ -1,5 +1,6 @@
 """How a code lies on the decoder's lanes."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -56,6 +57,13 @@ class Foldings(list[Folding]):
         super().__init__(Folding(c, min(c.z, design.hardware.checks_per_cycle)) for c in codes)
         self.lanes = max(folding.lanes for folding in self)
         self.words = max(folding.words for folding in self)
+        #: The shifter's lanes form rings of so many.
+        self.ring = math.gcd(*(folding.lanes for folding in self))
+
+    def shift_code(self, shift: int) -> int:
+        """A cyclic shift as the shifter takes it: the turn of a ring, below the whole rings."""
+        rings, turn = divmod(shift, self.ring)
+        return rings << (self.ring - 1).bit_length() | turn
 
     def of_code(self, code: Code) -> Folding:
         assert isinstance(code, Ldpc)

@@ -52,6 +52,8 @@ def _joined(foldings: Foldings) -> tuple[list[Step], dict[Folding, _Addresses]]:
         unload = iteration + len(own.iteration)
         steps += own.load + own.iteration + own.unload
         addresses[folding] = _Addresses(load, iteration, unload, end=len(steps))
+    code = foldings.shift_code
+    steps = [s._replace(shift=code(s.shift), first_shift=code(s.first_shift)) for s in steps]
     return steps, addresses
 
 
@@ -73,7 +75,7 @@ def _read_layout(slot: int, step: StructLayout) -> StructLayout:
             "slot": slot,  # its frame; steady for a whole job, so a write may use that at time 0
             "word": word,  # the address of its totals
             "message": message,  # the address of its check-to-variable messages
-            "shift": shift,  # its cyclic shift
+            "shift": shift,  # its cyclic shift, as a `shift_code`
             "rank": rank,  # its place in the order of writing; the highest is first
             "top_rank": rank,  # the layer's highest
             "place": 1 + rank,  # where it waits to be written: a half of the buffer, and the rank

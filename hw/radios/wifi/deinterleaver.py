@@ -149,7 +149,7 @@ class Deinterleaver(wiring.Component):
         closes = is_open & (self.discard | (steps & lanes[0].ends))
         opens = self.symbols.valid & self.symbols.ready
         m.d.sync += [is_open.eq(opens | (is_open & ~closes)), self.freed.eq(closes)]
-        buffer, _ = count(m, closes, BUFFERS, "read")
+        buffer, _ = count(m, self.freed, BUFFERS, "read")
         upper_streams = delay(m, stream[1:], 2, "upper_streams")
         for llr, lane, rams in zip(self.run, lanes, copies, strict=True):
             address = Cat(lane.place, stream[0], buffer)

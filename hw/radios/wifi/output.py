@@ -12,7 +12,7 @@ from mimorx.hw.interfaces.decoder import BYTE, pulse
 from mimorx.hw.interfaces.packets import BITS, HEADER, OUTPUT
 from mimorx.hw.parts.arithmetic import pick
 from mimorx.hw.parts.queue import Queue
-from mimorx.hw.parts.registers import count, delay_flag, register
+from mimorx.hw.parts.registers import count, delay_flag, register, up_down
 from mimorx.hw.parts.streams import expose
 from mimorx.hw.parts.structs import struct_of
 from mimorx.hw.radios.wifi.mpdus import HEADER_BYTES, MpduMarker
@@ -81,11 +81,8 @@ class PacketOutput(wiring.Component):
     def _write(self, m: Module, pieces: stream.Interface, fifo: Queue) -> Value:
         """Each byte is held until it is known whether it is the last. Returns a drop's pulse."""
         header, capacity = self.header, self.capacity
-        free = Signal(range(capacity + 1), init=capacity)
         left_fifo = delay_flag(m, fifo.o.valid & fifo.o.ready, 1, "left_fifo")
-        m.d.sync += free.eq(
-            free + Cat(fifo.i.valid ^ left_fifo, fifo.i.valid & ~left_fifo).as_signed()
-        )
+        free = up_down(m, left_fifo, fifo.i.valid, capacity, init=capacity)
 
         length = register(m, Mux(header.p.skip.any(), 0, header.p.length), "length")
         size = register(m, length + HEADER_BYTES, "size")

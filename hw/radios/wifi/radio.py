@@ -13,7 +13,7 @@ from mimorx.hw.interfaces import layouts
 from mimorx.hw.interfaces.decoder import pulse
 from mimorx.hw.interfaces.packets import BITS, OUTPUT, carrier
 from mimorx.hw.parts.queue import Queue
-from mimorx.hw.parts.registers import delay_flag, register
+from mimorx.hw.parts.registers import delay_flag, register, up_down
 from mimorx.hw.parts.streams import expose
 from mimorx.hw.radios.wifi.controller import Controller
 from mimorx.hw.radios.wifi.decoding import VERDICT, FieldDecoder
@@ -65,10 +65,10 @@ class PacketRadio(wiring.Component):
         m.submodules.decoder = decoder = FieldDecoder(core)
         m.submodules.output = output = PacketOutput()
         m.submodules.vectors = vectors = Queue(carrier(core), _WAITING)
-        waiting = _level(m, vectors.i.valid, vectors.o.valid & vectors.o.ready, _WAITING + 2)
+        waiting = up_down(m, vectors.i.valid, vectors.o.valid & vectors.o.ready, _WAITING + 2)
         has_room = register(m, waiting < _WAITING - _ON_THEIR_WAY, "has_room")
         windows, is_searching = self._front_end(m, controller, vectors.i, has_room)
-        m.d.sync += decoder.patient.eq(has_room & ~windows.is_behind)
+        m.d.sync += decoder.patient.eq(~windows.is_behind)
 
         wiring.connect(m, vectors.o, decoder.i)
         wiring.connect(m, controller.fields, decoder.field)
@@ -86,7 +86,7 @@ class PacketRadio(wiring.Component):
                 m.d.sync += counter.eq(counter + 1)
 
         opens = decoder.field.valid & decoder.field.ready
-        decoding = _level(m, opens, decoder.o.valid & decoder.o.p.last, 7)
+        decoding = up_down(m, opens, decoder.o.valid & decoder.o.p.last, 7)
         signs = is_searching, ~controller.is_idle, decoding.any(), self.o.valid & self.o.ready
         quiet = Signal(range(_SETTLING + 1))
         with m.If(delay_flag(m, Cat(signs).any(), 1, "is_active")):
@@ -122,7 +122,7 @@ class PacketRadio(wiring.Component):
         ):
             wiring.connect(m, source, sink)
         frees = spectra.o.valid & spectra.o.ready
-        unread = _level(m, windows.o.valid & windows.o.ready, frees, 7)
+        unread = up_down(m, windows.o.valid & windows.o.ready, frees, 7)
         is_settled = preambles.is_settled & ~search.is_pending
         m.d.comb += [
             preambles.time.eq(search.time),
@@ -144,9 +144,3 @@ class PacketRadio(wiring.Component):
             controller.level.eq(demodulator.level),
         ]
         return windows, ~is_settled
-
-
-def _level(m: Module, rises: Value, falls: Value, most: int) -> Signal:
-    level = Signal(range(most + 1))
-    m.d.sync += level.eq(level + Cat(rises ^ falls, falls & ~rises).as_signed())
-    return level

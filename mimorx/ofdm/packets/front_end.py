@@ -161,6 +161,12 @@ def neighbour_turns(senders: int) -> np.ndarray:
     return np.exp(2j * np.pi * np.array(wifi.HT_SHIFTS[:senders]) / wifi.FFT)
 
 
+def turn_codes(senders: int) -> np.ndarray:
+    """`neighbour_turns` as (senders, 2), with `SMOOTHING_FWL` fraction bits."""
+    turns = neighbour_turns(senders).view(float).reshape(-1, 2)
+    return np.rint(turns * 2**SMOOTHING_FWL).astype(np.int64)
+
+
 def combining_shift(antennas: int) -> int:
     """Halvings that keep a sum over the antennas and two senders in the range of its terms."""
     return (2 * antennas - 1).bit_length() + 1

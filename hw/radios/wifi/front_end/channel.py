@@ -4,7 +4,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
 from amaranth.lib.data import ArrayLayout
 
@@ -127,10 +126,10 @@ class Channel:
         above, own, below = (sums.at(now + age) for age in range(3))
         smooths = self._of_place(now, lambda own: own.is_inner) & self._scheme.smooths
         smooths = delay(m, smooths, 3, "smooths")
-        turns = np.rint(plan.neighbour_turns(self._senders).view(float) * 2**SMOOTHING_FWL)
+        turns = plan.turn_codes(self._senders)
         cos, sin = (
-            register(m, pick(beats.sender.at(now), [Const(int(v), 9) for v in turns[k::2]]), "turn")
-            for k in range(2)
+            register(m, pick(beats.sender.at(now), [Const(int(v), 9) for v in axis]), "turn")
+            for axis in turns.T
         )
         exact = []
         for k in range(len(own)):
@@ -195,13 +194,15 @@ class Channel:
         ends = delay_flag(m, decides & ~is_weak, 2, "ends")
         is_legacy = ends & ~scheme.is_ht
         before = register(m, self.doublings, "before", enable=is_legacy)
+        is_weaker = register(m, self.doublings > before, "is_weaker")
+        is_stronger = register(m, self.doublings < before, "is_stronger")
         m.d.sync += self.is_done.eq(ends)
         # A step of over 6 dB since the legacy training is the radio's gain, which moves noise too.
         with m.If(is_legacy):
             m.d.sync += self.n0.eq(measured)
-        with m.Elif(ends & (self.doublings > before)):
+        with m.Elif(ends & is_weaker):
             m.d.sync += self.n0.eq(saturate(self.n0 << 2, f.n0))
-        with m.Elif(ends & (self.doublings < before)):
+        with m.Elif(ends & is_stronger):
             m.d.sync += self.n0.eq(self.n0 >> 2)
         self._take_logarithm(power, is_whole & ~scheme.is_ht)
 

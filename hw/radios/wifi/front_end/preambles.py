@@ -52,16 +52,16 @@ class Preambles(wiring.Component):
         m.d.comb += o.payload.eq(queue.r_data)
 
         until, is_busy = register(m, self.busy.payload, "until", enable=self.busy.valid), Signal()
-        changes, is_taken = Signal(_SETTLING), o.valid & o.ready
-        is_calm = ~changes.any()
+        changes, is_calm, is_taken = Signal(_SETTLING), Signal(), o.valid & o.ready
         is_long_ago = is_calm & (lead(m, self.time, until)[-2:] == 1)
         m.d.sync += is_busy.eq(self.busy.valid | (is_busy & ~is_taken & ~is_long_ago))
         is_inside = is_busy & ~o.p.is_clear & lead(m, o.p.start, until)[-1]
         is_passed_over = register(m, queue.r_rdy & is_inside, "is_passed_over")
-        m.d.sync += changes.eq(Cat(self.i.valid | queue.r_en | self.busy.valid, changes))
+        leaves = is_taken | (is_calm & is_passed_over)
+        recent = Cat(self.i.valid | leaves | self.busy.valid, changes[:-1])
+        m.d.sync += [changes.eq(recent), is_calm.eq(~recent.any()), queue.r_en.eq(leaves)]
         m.d.comb += [
             self.is_settled.eq(is_calm & ~is_passed_over),
             o.valid.eq(queue.r_rdy & self.is_settled),
-            queue.r_en.eq(is_taken | (is_calm & is_passed_over)),
         ]
         return m

@@ -93,16 +93,16 @@ class Search(wiring.Component):
         self, t: Timeline, match: Held, repeats: Held, companions: list[Held]
     ) -> tuple[Value, list[Any]]:
         """A pulse once a peak has held, and what its companions were at the peak."""
-        m, now = t.m, match.since
+        m, now = t.m, match.since + 1
         top = Signal(len(match.value), init=self._least.match)
         left, is_found, is_warm = Signal(range(plan.PEAK_HOLD + 1)), Signal(), Signal()
-        rises = t.tick(now) & repeats.at(now) & (match.value > top)
+        rises = t.tick(now) & repeats.at(now) & register(m, match.value > top, "is_higher")
         ends = t.tick(now) & ~rises & (left == 1)
         with m.If(t.tick(now)):
             m.d.sync += [left.eq(left - left.any()), self.time.eq(self.time + 1)]
             m.d.sync += is_warm.eq(is_warm | (self.time[:9] == plan.FOUND - plan.OVERLAP - 1))
         with m.If(rises):
-            m.d.sync += [top.eq(match.value), left.eq(plan.PEAK_HOLD)]
+            m.d.sync += [top.eq(match.at(now)), left.eq(plan.PEAK_HOLD)]
         with m.If(ends):
             m.d.sync += top.eq(top.init)
         m.d.sync += is_found.eq(ends & is_warm)

@@ -23,7 +23,7 @@ from mimorx.ofdm.front_end import PHASE_BITS, rotation_table
 from mimorx.ofdm.packets.front_end import PHASE_FWL, SLIP_PERIOD
 from mimorx.tables import wifi
 
-RING = 2048  # samples, by which the demodulator may fall behind
+RING = 4096  # samples, by which the demodulator may fall behind
 FFT_BITS = 6
 PACKET_BITS = 21  # of a time within a packet
 #: The window of a symbol that slips must wait for the slope after the symbol so many before it.

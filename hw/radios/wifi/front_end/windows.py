@@ -40,7 +40,7 @@ class Windows(wiring.Component):
     is_overrun : Out
         A window of this packet was too old.
     is_behind : Out
-        The latest window is an eighth of the ring old. It ages while the next run is awaited too.
+        The latest window is a quarter of the ring old. It ages while the next run is awaited too.
     """
 
     def __init__(self) -> None:
@@ -69,7 +69,7 @@ class Windows(wiring.Component):
         age, found = lead(m, self.time, end), register(m, self.rival.payload + FOUND, "found")
         is_old = register(m, ~age[-1] & (age[:-1] > _OLDEST), "is_old")
         is_cut = (self.rival.valid & lead(m, found, end)[-1]) | is_old
-        m.d.sync += self.is_behind.eq(~age[-1] & (age[:-1] > RING // 8))
+        m.d.sync += self.is_behind.eq(~age[-1] & (age[:-1] > RING // 4))
         may_end = (run.part == Part.DATA) & (symbol.number[0] | ~run.in_pairs)
         m.d.comb += symbol.part.eq(run.part)
 
