@@ -98,7 +98,7 @@ def _build(
     cells = run_stage(nextpnr, options, {NETLIST: mapped / NETLIST, "top.lpf": sources["top.lpf"]})
     options = [*target.part, "--json", _PLACED, "--no-pack", "--no-place", "--seed", str(seed)]
     # nextpnr's default router takes over four times as long on a full part.
-    options += ["--router", "router2", "--router2-alt-weights"]
+    options += ["--router", "router2"]
     options += ["--freq", str(clock_mhz), "--timing-allow-fail"]
     options += ["--textcfg", "top.config", "--report", "timing.json"]
     routed = run_stage(nextpnr, options, {_PLACED: _placed(cells / _PACKED, target.fabric, seed)})

@@ -18,10 +18,18 @@ from mimorx.boards.placer.wiring import Wiring
 
 #: A packed netlist carries the options of its run, and they would override those of the next.
 _STALE_SETTINGS = ("placer", "router", "seed", "target_freq")
+#: These have no flag. A shared wire costs little at first, which keeps routes short, and then more
+#: with each round, without which the last few conflicts take most of the time.
+_ROUTER_SETTINGS = {
+    "router2/initCurrCongWeight": "5.0",
+    "router2/currCongWeightMult": "0.2",
+    "router2/histCongWeight": "1.0",
+    "router2/estimateWeight": "1.1",
+}
 
 
 def place(packed: Path, fabric: Fabric, seed: int) -> str:
-    """nextpnr's packed netlist, with a place for every cell."""
+    """nextpnr's packed netlist, with a place for every cell, and settings for the router."""
     netlist = json.loads(packed.read_bytes())
     [top] = netlist["modules"].values()
     drop_unread_carries(top["cells"])
@@ -37,4 +45,5 @@ def place(packed: Path, fabric: Fabric, seed: int) -> str:
             cell["attributes"]["NEXTPNR_BEL"] = cell["attributes"].pop("BEL")
     for setting in _STALE_SETTINGS:
         top["settings"].pop(setting, None)
+    top["settings"] |= _ROUTER_SETTINGS
     return json.dumps(netlist)

@@ -26,8 +26,11 @@ class DcRemover:
     is rounded to a code to be subtracted, and the difference saturates.
     """
 
-    def __init__(self, antennas: int, sample: Format, block: int = BLOCK) -> None:
+    def __init__(
+        self, antennas: int, sample: Format, block: int = BLOCK, follows_steps: bool = False
+    ) -> None:
         check_block(block)
+        self._follows_steps = follows_steps
         self._limits = sample.low, sample.high
         self._block_bits, self._axes = block.bit_length() - 1, np.zeros((2 * antennas, 4), np.int64)
         self._state = np.array([0, 0, _NO_LEVEL, 0], np.int64)
@@ -35,7 +38,7 @@ class DcRemover:
     def __call__(self, chunk: np.ndarray) -> np.ndarray:
         codes = np.array(chunk, np.int64, order="C")
         axes = codes.reshape(len(codes), len(self._axes))
-        _remove(axes, self._block_bits, *self._limits, self._axes, self._state)
+        _remove(axes, self._block_bits, self._follows_steps, self._limits, self._axes, self._state)
         return codes
 
 
@@ -47,6 +50,7 @@ def without_dc(
     block: int = BLOCK,
     history: int = 1 << 18,
     dc: np.ndarray | None = None,
+    follows_steps: bool = False,
 ) -> Read:
     """A recording of this length behind a `DcRemover`; see `Filtered`.
 
@@ -54,7 +58,7 @@ def without_dc(
     """
 
     def new_remover() -> DcRemover:
-        remover = DcRemover(antennas, sample, block)
+        remover = DcRemover(antennas, sample, block, follows_steps)
         if dc is not None:
             remover(np.tile(dc, (SETTLING_BLOCKS * block, 1, 1)))
         return remover
@@ -64,9 +68,14 @@ def without_dc(
 
 @kernel
 def _remove(
-    codes: np.ndarray, block_bits: int, low: int, high: int, axes: np.ndarray, state: np.ndarray
+    codes: np.ndarray,
+    block_bits: int,
+    follows_steps: bool,
+    limits: tuple[int, int],
+    axes: np.ndarray,
+    state: np.ndarray,
 ) -> None:
-    fraction = block_bits + SLOW_GEAR
+    fraction, (low, high) = block_bits + SLOW_GEAR, limits
     for n in range(len(codes)):
         for a in range(len(axes)):
             x = codes[n, a]
@@ -76,7 +85,10 @@ def _remove(
             codes[n, a] = min(max(x - axes[a, _SUBTRACTED], low), high)
         state[_PLACE] += 1
         if state[_PLACE] == 1 << block_bits:
-            gear = _gear(state)
+            offset = 0
+            for a in range(len(axes) * follows_steps):
+                offset += abs(((axes[a, _SUM] << SLOW_GEAR) - axes[a, _MEAN]) >> SLOW_GEAR)
+            gear = _gear(state, offset)
             for a in range(len(axes)):
                 axes[a, _SUBTRACTED] = (axes[a, _MEAN] + (1 << (fraction - 1))) >> fraction
                 axes[a, _MEAN] += ((axes[a, _SUM] << SLOW_GEAR) - axes[a, _MEAN]) >> gear
@@ -85,9 +97,9 @@ def _remove(
 
 
 @inline
-def _gear(state: np.ndarray) -> int:
+def _gear(state: np.ndarray, offset: int) -> int:
     """Of the block that has just ended."""
-    if 4 * state[_LEVEL] <= state[_LEARNT_LEVEL]:
+    if 4 * state[_LEVEL] <= state[_LEARNT_LEVEL] or offset > 2 * state[_LEVEL]:
         state[_LEARNT_LEVEL], state[_LEARNT_BLOCKS] = state[_LEVEL], 0
     if state[_LEVEL] > 2 * state[_LEARNT_LEVEL] or state[_LEARNT_BLOCKS] == len(GEARS):
         return SLOW_GEAR

@@ -20,8 +20,9 @@ _PLACE, _LEVEL, _LEARNT_LEVEL, _LEARNT_BLOCKS = range(4)  # and of all together
 class DcRemover:
     """Takes a recording's samples (antennas, n) in successive chunks of any length."""
 
-    def __init__(self, antennas: int, block: int = BLOCK) -> None:
+    def __init__(self, antennas: int, block: int = BLOCK, follows_steps: bool = False) -> None:
         check_block(block)
+        self._follows_steps = follows_steps
         self._block, self._antennas = block, np.zeros((antennas, 4), complex)
         self._state = np.array([0, 0, np.inf, 0])
 
@@ -29,7 +30,7 @@ class DcRemover:
         if len(chunk) != len(self._antennas):
             raise ValueError(f"expected {len(self._antennas)} antennas, not {len(chunk)}")
         samples = np.array(chunk, complex, order="C")
-        _remove(samples, self._block, self._antennas, self._state)
+        _remove(samples, self._block, self._follows_steps, self._antennas, self._state)
         return samples
 
 
@@ -40,6 +41,7 @@ def without_dc(
     block: int = BLOCK,
     history: int = 1 << 18,
     dc: np.ndarray | None = None,
+    follows_steps: bool = False,
 ) -> Read:
     """A recording of this length behind a `DcRemover`; see `Filtered`.
 
@@ -47,7 +49,7 @@ def without_dc(
     """
 
     def new_remover() -> DcRemover:
-        remover = DcRemover(antennas, block)
+        remover = DcRemover(antennas, block, follows_steps)
         if dc is not None:
             remover(np.tile(dc[:, None], SETTLING_BLOCKS * block))
         return remover
@@ -56,7 +58,9 @@ def without_dc(
 
 
 @kernel
-def _remove(samples: np.ndarray, block: int, antennas: np.ndarray, state: np.ndarray) -> None:
+def _remove(
+    samples: np.ndarray, block: int, follows_steps: bool, antennas: np.ndarray, state: np.ndarray
+) -> None:
     for n in range(samples.shape[1]):
         for a in range(len(antennas)):
             x = samples[a, n]
@@ -67,7 +71,11 @@ def _remove(samples: np.ndarray, block: int, antennas: np.ndarray, state: np.nda
             samples[a, n] = x - antennas[a, _SUBTRACTED]
         state[_PLACE] += 1
         if state[_PLACE] == block:
-            gain = 1 / (1 << _gear(state))
+            offset = 0.0
+            for a in range(len(antennas) * follows_steps):
+                error = antennas[a, _SUM] - block * antennas[a, _MEAN]
+                offset += abs(error.real) + abs(error.imag)
+            gain = 1 / (1 << _gear(state, offset))
             for a in range(len(antennas)):
                 antennas[a, _SUBTRACTED] = antennas[a, _MEAN]
                 antennas[a, _MEAN] += (antennas[a, _SUM] / block - antennas[a, _MEAN]) * gain
@@ -76,9 +84,9 @@ def _remove(samples: np.ndarray, block: int, antennas: np.ndarray, state: np.nda
 
 
 @inline
-def _gear(state: np.ndarray) -> int:
+def _gear(state: np.ndarray, offset: float) -> int:
     """Of the block that has just ended."""
-    if 4 * state[_LEVEL] <= state[_LEARNT_LEVEL]:
+    if 4 * state[_LEVEL] <= state[_LEARNT_LEVEL] or offset > 2 * state[_LEVEL]:
         state[_LEARNT_LEVEL], state[_LEARNT_BLOCKS] = state[_LEVEL], 0
     if state[_LEVEL] > 2 * state[_LEARNT_LEVEL] or state[_LEARNT_BLOCKS] == len(GEARS):
         return SLOW_GEAR

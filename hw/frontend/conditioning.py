@@ -29,9 +29,11 @@ class DcRemover(wiring.Component):
 
     latency = 3
 
-    def __init__(self, sample: ArrayLayout, block: int = BLOCK) -> None:
+    def __init__(
+        self, sample: ArrayLayout, block: int = BLOCK, follows_steps: bool = False
+    ) -> None:
         check_block(block)
-        self._block = block
+        self._block, self._follows_steps = block, follows_steps
         samples = stream.Signature(sample, always_ready=True)
         super().__init__({"i": In(samples), "o": Out(samples)})
 
@@ -41,17 +43,19 @@ class DcRemover(wiring.Component):
         valid = delay_flag(m, self.i.valid, 1, "valid")
         _, is_last = count(m, valid, self._block, "place")
         ends = valid & is_last
-        gear, has_gear = self._gear(m, *self._level(m, axes, valid, ends))
+        width, fraction = len(axes[0]), self._block.bit_length() - 1 + SLOW_GEAR
+        means = [Signal(signed(width + fraction), name="mean") for _ in axes]
+        errors = []
+        for x, mean in zip(axes, means, strict=True):
+            error = (self._block_sum(m, x, valid, ends) << SLOW_GEAR) - mean
+            errors.append(register(m, error, "error")[: len(mean) + 1].as_signed())
+        gear, has_gear = self._gear(m, *self._level(m, axes, valid, ends), errors)
         moves = delay_flag(m, has_gear, 1, "moves")
 
-        width, fraction = len(axes[0]), self._block.bit_length() - 1 + SLOW_GEAR
         outputs = [axis for antenna in self.o.payload for axis in antenna]
-        for x, output in zip(axes, outputs, strict=True):
-            mean = Signal(signed(width + fraction), name="mean")
+        for x, mean, error, output in zip(axes, means, errors, outputs, strict=True):
             subtracted = Signal(signed(width), name="subtracted")
-            block_sum = self._block_sum(m, x, valid, ends)
-            error = register(m, (block_sum << SLOW_GEAR) - mean, "error")[: len(mean) + 1]
-            choices = [error.as_signed() >> shift for shift in (*range(max(GEARS) + 1), SLOW_GEAR)]
+            choices = [error >> shift for shift in (*range(max(GEARS) + 1), SLOW_GEAR)]
             step = register(m, pick(gear, choices), "step")
             with m.If(moves):
                 m.d.sync += mean.eq(mean + step)
@@ -90,11 +94,17 @@ class DcRemover(wiring.Component):
         level = self._block_sum(m, tree_sum(m, sizes, levels), valid, ends)
         return level, delay_flag(m, ends, 1, "has_level")
 
-    def _gear(self, m: Module, level: Value, has_level: Value) -> tuple[Value, Value]:
+    def _gear(
+        self, m: Module, level: Value, has_level: Value, errors: Sequence[Value]
+    ) -> tuple[Value, Value]:
         """The block's gear, or one more than the greatest of `GEARS` for the slow one; a pulse."""
         learnt_level = Signal(len(level) + 2, init=(4 << len(level)) - 1)
         learnt_blocks = Signal(range(len(GEARS) + 1))
         restarts = register(m, level <= learnt_level >> 2, "restarts")
+        if self._follows_steps:
+            sizes = [register(m, abs(error.shift_right(SLOW_GEAR)), "offset") for error in errors]
+            offset = tree_sum(m, sizes, tree_levels(len(sizes)))
+            restarts |= register(m, offset > level << 1, "has_stepped")
         is_quiet = register(m, level <= learnt_level << 1, "is_quiet")
         compared, slow = delay_flag(m, has_level, 1, "compared"), max(GEARS) + 1
         gear = Signal(range(slow + 1), reset_less=True)

@@ -10,6 +10,10 @@ and the new m holds from the start of the block after next. A block's *level* is
 A signal has power near DC too, so the mean is best learnt from silence. A block with at most a
 quarter of the level that the mean was learnt at starts the learning anew, as the first block does.
 Blocks with at most twice that level then take `GEARS` in turn, and all others `SLOW_GEAR`.
+
+A remover that `follows_steps` also starts anew when a block's sums are off the mean's by more than
+twice its level, as after a radio has changed its gain. That suits only a signal that fills most of
+the band: a narrow one has such sums of its own.
 """
 
 from collections import deque

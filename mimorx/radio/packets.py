@@ -36,7 +36,7 @@ def packets(
                 continue
         carriers = packet.carriers
         if carriers and model != "float":
-            h, y = carriers.h[: len(wifi.HT_DATA)] * formats.h.lsb, carriers.y * formats.y.lsb
+            h, y = carriers.h[: 2 * len(wifi.HT_DATA)] * formats.h.lsb, carriers.y * formats.y.lsb
             n0 = np.maximum(carriers.n0, 0.5) * formats.n0.lsb
             carriers = Carriers(h.view(complex)[..., 0], y.view(complex)[..., 0], n0)
         yield _burst(packet, carriers, recording.antennas)
@@ -84,8 +84,8 @@ def _burst(packet: Packet, carriers: Carriers | None, antennas: int) -> Burst:
 
 
 def _points(scheme: Scheme, carriers: Carriers) -> np.ndarray:
-    """The unbiased LMMSE estimates. Every symbol has the first one's H and N0."""
-    count = len(scheme.carriers)
+    """The unbiased LMMSE estimates. H and N0 repeat with every symbol, or STBC pair."""
+    count = len(scheme.carriers) * (2 if scheme.stbc else 1)
     h, n0 = carriers.h[:count], np.maximum(carriers.n0[:count, None, None], 1e-9)
     adjoint = h.conj().swapaxes(-1, -2)
     weights = np.linalg.solve(adjoint @ h + n0 * np.eye(scheme.streams), adjoint)

@@ -128,3 +128,22 @@ def test_a_design_that_is_written_out_in_full_has_the_same_core(modulation):
     assert _packet_core.__wrapped__(full, None) == packet_core(terse)
     assert packet_core(terse).schedule.inner == (6, 4, 5, 5)
     assert packet_core(terse.replace({"schedule.inner": [9]})).schedule.inner == (9,)
+
+
+@both_models
+def test_a_packet_soon_after_a_step_in_the_dc_is_received(model):
+    air = np.hstack([np.full((2, 3000), 900 - 400j), on_air(frame(200), Scheme.of_mcs(12), 100)])
+    assert contents(received(air, model, noise=2)) == [frame(200)]
+
+
+@pytest.mark.parametrize(("mcs", "stbc"), [(8, 1), (12, 1), (11, 2), (19, 1)])
+def test_stbc_with_several_streams_is_received_in_float_and_named_in_fixed_point(mcs, stbc):
+    """No outside vector holds such a packet, so this checks only against our own transmitter."""
+    scheme, notices = Scheme.of_mcs(mcs)._replace(stbc=stbc, ldpc=mcs == 11), []
+    channel = np.random.default_rng(0).normal(size=(scheme.streams, scheme.senders, 2)) @ [1, 1j]
+    air = np.pad(300 * channel @ modulate(frame(200), scheme), ((0, 0), (GAP, GAP)))
+    [burst] = received(air, "float")
+    assert contents([burst]) == [frame(200)] and burst.evm_db < -18
+    if scheme.streams == 2:
+        assert not contents(received(air, "fixed", notice=notices.append))
+        assert "only the float model" in notices[0]

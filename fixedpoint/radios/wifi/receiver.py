@@ -16,6 +16,8 @@ class PacketReceiver:
     `antennas` builds it for so many, and as many streams, in place of the design's.
     """
 
+    mixed_stbc = False
+
     def __init__(
         self, design: Design, read: Read, length: int, antennas: int | None = None
     ) -> None:
@@ -23,7 +25,9 @@ class PacketReceiver:
         self.formats, rx = radio_formats(design, core), core.link.rx
         self.streams, self.decode = core.link.streams, FieldDecoder(core).decode
         # The search runs ahead by up to a packet, so each has a filter of its own.
-        self._ahead, self._read = (without_dc(read, length, rx, self.formats.sample) for _ in "ab")
+        self._ahead, self._read = (
+            without_dc(read, length, rx, self.formats.sample, follows_steps=True) for _ in "ab"
+        )
         self._search, self._constants = Search(rx, self.formats), Constants.of(self.formats, rx)
 
     def search(self, first: int, stop: int) -> list[Preamble]:

@@ -83,19 +83,23 @@ class Demodulator:
     def demodulate(self, field: Field, limit: int) -> tuple[Carriers, np.ndarray]:
         scheme, places = field.scheme, field.scheme.carriers - wifi.CARRIERS[0]
         y, h = self._tracked(field, limit)[:, places], self._h[places]
-        if scheme.bits == 1:  # as QPSK, whose points have 1/√2 on each axis
-            h = h * np.sqrt(2)
+        gain = np.sqrt(2) if scheme.bits == 1 else 1  # as QPSK, whose axes have 1/√2
         if field == plan.SIGNALS:
             y[1:] *= -1j
         matched = np.einsum("kr,tkr->tk", h[..., 0].conj(), y)
         is_turned = (abs(matched.real) - abs(matched.imag)).sum(axis=1) > 0
         n0 = np.full(len(places), self._n0)
-        if scheme.stbc:
-            h, y, n0 = _alamouti(h, y, n0)
-        elif scheme.bits == 1 and scheme.streams > 1:
+        if scheme.stbc and scheme.streams > 1:
+            h, y = _separated(h, y, self._n0, scheme.stbc)
+            h = h * gain
+        elif scheme.stbc:
+            h, y, n0 = _alamouti(h * gain, y, n0)
+        else:
+            h = h * gain
+        h, y = np.resize(h, (y.shape[0] * y.shape[1], *h.shape[-2:])), y.reshape(-1, y.shape[2])
+        if scheme.bits == 1 and scheme.streams > 1:
             y = y + 1j * h.sum(axis=2) / np.sqrt(2)
-        vectors = np.tile(h, (len(y), 1, 1)), y.reshape(-1, y.shape[2]), np.tile(n0, len(y))
-        return Carriers(*vectors), is_turned
+        return Carriers(h, y, np.resize(n0, len(y))), is_turned
 
 
 def _alamouti(h: np.ndarray, y: np.ndarray, n0: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -107,6 +111,28 @@ def _alamouti(h: np.ndarray, y: np.ndarray, n0: np.ndarray) -> tuple[np.ndarray,
     combined[1::2, :, 0] = scale * (a.conj() * late - b * early.conj()).sum(axis=2)
     channel[:, 0, 0] = gains = scale * (abs(h) ** 2).sum(axis=(1, 2))
     return channel, combined, n0 * gains * scale
+
+
+def _separated(h: np.ndarray, y: np.ndarray, n0: float, doubled: int) -> tuple[np.ndarray, ...]:
+    """H for the early and the late symbol of a pair, and y, if only so many streams are doubled.
+
+    A pair is [early; late*] = G₀·x₀ + G₁·x₁*. Each symbol takes the other as coloured noise, which
+    is whitened, and is then projected on as many dimensions as there are antennas.
+    """
+    a, b, single = h[..., : 2 * doubled : 2], h[..., 1 : 2 * doubled : 2], h[..., 2 * doubled :]
+    first = np.block([[a, single], [b.conj(), 0 * single]])
+    second = np.block([[-b, 0 * single], [a.conj(), single.conj()]])
+    pairs = np.concatenate([y[0::2], y[1::2].conj()], axis=2)
+    channels, parted = [], np.empty_like(y)
+    for late, (own, other) in enumerate([(first, second), (second, first)]):
+        colour = np.eye(pairs.shape[2]) + other @ other.conj().swapaxes(1, 2) / n0
+        whitener = np.linalg.inv(np.linalg.cholesky(colour))
+        basis = np.linalg.qr(whitener @ own, mode="complete")[0][..., : h.shape[1]]
+        weights = basis.conj().swapaxes(1, 2) @ whitener
+        channel, values = weights @ own, np.einsum("krp,tkp->tkr", weights, pairs)
+        channels.append(channel.conj() if late else channel)
+        parted[late::2] = values.conj() if late else values
+    return np.array(channels), parted
 
 
 @kernel

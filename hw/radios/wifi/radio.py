@@ -101,7 +101,7 @@ class PacketRadio(wiring.Component):
     ) -> tuple[Windows, Value]:
         """Its `Windows`, and whether a preamble is on its way to the controller."""
         formats, antennas, i = radio_formats(self.design, self.core), self.core.link.rx, self.i
-        m.submodules.dc = dc = DcRemover(i.p.sample.shape())
+        m.submodules.dc = dc = DcRemover(i.p.sample.shape(), follows_steps=True)
         m.submodules.search = search = Search(antennas, formats)
         m.submodules.preambles = preambles = Preambles()
         m.submodules.windows = windows = Windows()

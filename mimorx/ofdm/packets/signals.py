@@ -48,7 +48,7 @@ class Header(NamedTuple):
             Skip.MCS: f"MCS {mcs}",
             Skip.EXTENSION_STREAMS: "extension streams",
             Skip.STREAMS: f"{mcs // 8 + 1} streams, which are too many for the antennas",
-            Skip.STBC: "STBC with several streams",
+            Skip.STBC: "STBC with several streams, which only the float model takes",
         }[self.skip]
 
 
@@ -78,14 +78,16 @@ class HtSignal(NamedTuple):
         signal = cls(*map(_number, np.split(bits, np.cumsum(HT_WIDTHS))[:-1]))
         return signal if np.array_equal(signal.bits(), bits) else None
 
-    def header(self, rate_field: int, streams: int) -> Header:
-        """For a receiver that takes so many streams."""
+    def header(self, rate_field: int, streams: int, mixed_stbc: bool = False) -> Header:
+        """For a receiver that takes so many streams, and with `mixed_stbc` STBC among several."""
+        own = self.mcs // 8 + 1
+        most_stbc = min(own, MOST_SENDERS - own) if mixed_stbc or own == 1 else 0
         obstacles = {
             Skip.WIDE: self.wide,
             Skip.MCS: self.mcs > 31,
             Skip.EXTENSION_STREAMS: self.extension_streams,
-            Skip.STREAMS: self.mcs // 8 >= streams,
-            Skip.STBC: self.stbc > 1 or (self.stbc and self.mcs > 7),
+            Skip.STREAMS: own > streams,
+            Skip.STBC: self.stbc > most_stbc,
         }
         if skip := next((skip for skip, is_met in obstacles.items() if is_met), None):
             return Header(SIGNAL, self.length, rate_field, self, skip)

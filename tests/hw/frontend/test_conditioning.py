@@ -26,11 +26,12 @@ def as_complex(codes):
     return (codes @ [1, 1j]).T
 
 
-@pytest.mark.parametrize("block, duty", [(16, 1), (32, 0.6)])
-def test_the_rtl_equals_the_model(run_bench, block, duty):
+@pytest.mark.parametrize("block, duty, steps", [(16, 1, True), (32, 0.6, False)])
+def test_the_rtl_equals_the_model(run_bench, block, duty, steps):
     codes = noise((50, 400), (70, 20), (40, 3000), (250, 25), (70, 0), (60, 9))
+    codes[300:] += [[0, 500], [90, -700]]
     unit, draw = (
-        DcRemover(ArrayLayout(ArrayLayout(signed(12), 2), 2), block),
+        DcRemover(ArrayLayout(ArrayLayout(signed(12), 2), 2), block, steps),
         np.random.default_rng(1),
     )
     got = []
@@ -46,7 +47,7 @@ def test_the_rtl_equals_the_model(run_bench, block, duty):
             await context.tick()
 
     run_bench(unit, bench)
-    np.testing.assert_array_equal(got, fixed.DcRemover(2, SAMPLE, block)(codes))
+    np.testing.assert_array_equal(got, fixed.DcRemover(2, SAMPLE, block, steps)(codes))
 
 
 def test_the_mean_is_learnt_in_silence_and_kept_through_a_signal():
