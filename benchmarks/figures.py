@@ -29,8 +29,16 @@ from measuring import (
     sweep,
     threshold_row,
 )
-from realtime_figures import REALTIME_MHZ, realtime, realtime_gates, realtime_rtl
-from wifi_figures import wifi_gains, wifi_rates
+from realtime_figures import (
+    REALTIME_MHZ,
+    WIDE,
+    WIDE_MHZ,
+    realtime,
+    realtime_20mhz,
+    realtime_gates,
+    realtime_rtl,
+)
+from wifi_figures import wifi_4x4, wifi_gains, wifi_paced, wifi_rates
 
 from mimorx import boards, fixedpoint, golden, hw, load_design
 from mimorx.files import write_whole
@@ -232,13 +240,18 @@ GROUPS: dict[str, Callable[[], Rows]] = {
     "realtime": realtime,
     "realtime-rtl": realtime_rtl,
     "realtime-gates": realtime_gates,
-    "realtime-board": lambda: routed("lte-realtime", "ulx3s-85f", REALTIME_MHZ),
+    "realtime-board": lambda: routed("lte-realtime", "ulx3s-85f", REALTIME_MHZ, seeds=(1, 2)),
+    "realtime-turbo": lambda: routed("lte-realtime", "ulx3s-85f", CLOCK_MHZ, "turbo"),
+    "realtime-20mhz": realtime_20mhz,
+    "20mhz-board": lambda: routed(WIDE, "ulx3s-85f", WIDE_MHZ),
     "gates": gates,
     "board-4x4": lambda: routed("lte-4x4", "ulx3s-85f", CLOCK_MHZ),
     "board-2x2": lambda: routed("lte-2x2", "ulx3s-45f", 50),
     "netlist": netlist,
     "flexibility": flexibility,
-    "flexible-4x4": lambda: routed("lte-4x4", "ulx3s-85f", CLOCK_MHZ, keys=FLEXIBLE_KEYS, seed=7),
+    "flexible-4x4": lambda: routed(
+        "lte-4x4", "ulx3s-85f", CLOCK_MHZ, keys=FLEXIBLE_KEYS, seeds=(7,)
+    ),
     "ldpc-rates": ldpc_rates,
     "ldpc-cycles": ldpc_cycles,
     "ldpc-4x4": lambda: routed(
@@ -253,6 +266,8 @@ GROUPS: dict[str, Callable[[], Rows]] = {
     "ofdm-board": lambda: routed("testbed-2x2", "ulx3s-85f", CLOCK_MHZ, "radio"),
     "wifi-rates": wifi_rates,
     "wifi-gains": wifi_gains,
+    "wifi-paced": wifi_paced,
+    "wifi-4x4": wifi_4x4,
     "wifi-board": lambda: routed("wifi-ht20", "ulx3s-85f", CLOCK_MHZ, "radio"),
     "detectors": detectors,
     "precoded": precoded,

@@ -57,25 +57,27 @@ def simulated(design: Any, **options: Any) -> sim.Simulation:
 
 
 def routed(
-    name: str,
+    source: str | Path,
     board: str,
     clock_mhz: float,
     block: str = "receiver",
     keys: dict[str, Any] | None = None,
-    seed: int = 1,
+    seeds: tuple[int, ...] = (1,),
 ) -> Rows:
-    with tempfile.TemporaryDirectory() as folder:
-        design = load_design(name, keys)
-        build = boards.build(
-            design, board, Path(folder), block=block, clock_mhz=clock_mhz, seed=seed
-        )
-    is_whole = block == "receiver"
-    a, title = build.area, f"`{name}`{'' if is_whole else f', block `{block}`,'} on `{board}`"
+    design, clocks = load_design(source, keys), []
+    for seed in seeds:
+        with tempfile.TemporaryDirectory() as folder:
+            options = {"block": block, "clock_mhz": clock_mhz, "seed": seed}
+            build = boards.build(design, board, Path(folder), **options)
+        clocks.append(f"{build.fmax_mhz:.1f}")
+    is_whole, a = block == "receiver", build.area
+    title = f"`{design.name}`{'' if is_whole else f', block `{block}`,'} on `{board}`"
     title += "".join(f", `{key}` = {json.dumps(value)}" for key, value in (keys or {}).items())
     yield (
         f"{title}: clock after routing",
-        f"{build.fmax_mhz:.1f} MHz",
-        f"Asked for {build.clock_mhz:g}; seed {seed}; {', '.join(build.tools)}",
+        f"{' and '.join(clocks)} MHz",
+        f"Asked for {build.clock_mhz:g}; seed {' and '.join(map(str, seeds))}; "
+        f"{', '.join(build.tools)}",
     )
     yield (
         f"{title}: area",

@@ -1,5 +1,6 @@
 """The groups of docs/figures.md that are about `lte-realtime`."""
 
+from pathlib import Path
 from typing import Any
 
 from measuring import CARRIER_VECTORS_A_SECOND, SEED, Rows, counted, simulated, sweep
@@ -10,6 +11,7 @@ from mimorx.study.rates.pace import Pace
 
 REALTIME, REALTIME_MHZ = load_design("lte-realtime"), 62.5
 PACE = Pace(CARRIER_VECTORS_A_SECOND, REALTIME_MHZ)
+WIDE, WIDE_MHZ = Path(__file__).parent.parent / "examples" / "lte-20mhz.toml", 68.75
 _AT = f"7.2 M vectors/s and {REALTIME_MHZ} MHz"
 
 
@@ -48,4 +50,15 @@ def realtime_gates() -> Rows:
         "`lte-realtime`: search plus demapper, kGE × cycles",
         f"{area.kge:.1f} × {interval} = {area.kge * interval:.0f}",
         f"{area.library}; {area.fmax_mhz:.0f} MHz before layout; {', '.join(area.tools)}",
+    )
+
+
+def realtime_20mhz() -> Rows:
+    design, pace = load_design(WIDE), Pace(2 * CARRIER_VECTORS_A_SECOND, WIDE_MHZ)
+    [point] = sweep(design, 4.5, frames=5000, **pace._asdict()).points
+    yield (
+        f"`examples/{WIDE.name}` behind a 20 MHz carrier, at 4.5 dB",
+        f"FER {point.fer:.4f}, worst latency {point.worst_latency_us:.0f} µs",
+        f"{counted(point)}, at 14.4 M vectors/s and {WIDE_MHZ} MHz; {point.cut_frames} cut, "
+        f"{point.dropped_frames} dropped",
     )

@@ -4,11 +4,14 @@ import math
 from typing import Any
 
 import numpy as np
-from measuring import Rows, sweep
+from measuring import CLOCK_MHZ, SEED, Rows, simulated, sweep
 
-from mimorx import load_design
+from mimorx import boards, load_design
+from mimorx.design.packets import packet_scheme
+from mimorx.sim.packets import REAL_TIME, model_packets
+from mimorx.sim.stimulus import PacketFormat, noisy_packets
 
-_PACKETS, _RATE = 480, 0.1
+_PACKETS, _PACED_PACKETS, _RATE = 480, 200, 0.1
 _CHANNEL = {"channel.kind": "exponential", "channel.delay_spread_ns": 50, "link.rx": 2}
 #: Of each MCS: the streams, the modulation, the rate, an LDPC block of that rate, and a guess.
 _MCS = {
@@ -58,3 +61,31 @@ def wifi_gains() -> Rows:
         ):
             found = _threshold(sending(mcs, keys), "fixed", _MCS[mcs][-1] - ahead_db)
             yield f"MCS {mcs}, {title}: Eb/N0 for 10% lost, fixed", f"{found:.2f} dB", _HOW
+
+
+def wifi_paced() -> Rows:
+    """If the paced RTL loses no more than the model does 0.5 dB lower, it is within that of it."""
+    for mcs, ebn0_db in ((12, 11), (15, 17)):
+        design = sending(mcs, {"ofdm.packet_code": "ldpc", "ofdm.packet_prefix": 8})
+        formats = [PacketFormat(packet_scheme(design), design.air.packet_bytes)] * _PACED_PACKETS
+        sent = noisy_packets(design, formats, [ebn0_db] * len(formats), SEED)
+        unpaced = len(formats) - sum(own.ok for own in model_packets(design, sent.codes))
+        run = simulated(
+            design, block="radio", frames=len(formats), ebn0_db=ebn0_db + 0.5, pace=REAL_TIME
+        )
+        yield (
+            f"MCS {mcs}, LDPC: packets lost by the model at {ebn0_db} dB, and by the paced RTL "
+            f"at {ebn0_db + 0.5} dB",
+            f"{unpaced} and {len(formats) - run.good_mpdus}",
+            f"{len(formats)} common packets 2 µs apart, short guard interval, {CLOCK_MHZ} MHz; "
+            f"{run.ldpc_passes:,} passes for {run.ldpc_words:,} words; {run.overruns} overruns",
+        )
+
+
+def wifi_4x4() -> Rows:
+    a = boards.synthesise(load_design("wifi-ht20", {"link.tx": 4}), "radio", "ecp5")
+    yield (
+        "`wifi-ht20` with four streams, block `radio`: area",
+        f"{a.luts:,} LUTs, {a.ffs:,} flip-flops, {a.dsps} multipliers, {a.brams} RAMs",
+        f"ECP5, after synthesis; {', '.join(a.tools)}",
+    )
