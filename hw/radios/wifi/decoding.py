@@ -37,7 +37,8 @@ class FieldDecoder(wiring.Component):
     Each LDPC word is a frame of a `PacketReceiver`. A vector that two words share goes in twice,
     and zeros complete a word that was cut. A word always has its first pass. It is denied further
     ones while the input waits for it to leave: for its slot, for its room among the contexts, or
-    with the next field. A packet's last word has its first pass while it arrives.
+    with the next field. A word has its first pass while it arrives, unless it is one of
+    several BPSK streams and not the last.
 
     Members
     -------
@@ -158,6 +159,7 @@ class FieldDecoder(wiring.Component):
             Mux(field.streams > n, field.axis_bits, 0) for n in range(core.link.streams)
         )
         is_single = register(m, (field.streams == 1) & (field.axis_bits == 1), "is_single")
+        is_sparse = register(m, (field.streams != 1) & field.is_bpsk, "is_sparse")
         schedule = frame.iterations.shape()
         counts = [
             schedule.const(own) for own in (core.schedule.inner, [single_pass_iterations(core)])
@@ -169,8 +171,8 @@ class FieldDecoder(wiring.Component):
             frame.tag.eq(word.block),
             frame.axis_bits.eq(axis_bits),
             frame.is_bpsk.eq(field.is_bpsk),
-            # Such a word fills half the ring or more, and has no later pass to keep waiting.
-            frame.is_prompt.eq(word.last | is_single),
+            # A sparse word would hold the detector for so long that no other had a second pass.
+            frame.is_prompt.eq(word.last | ~is_sparse),
             self.receiver.direct.payload.eq(axis_bits),
         ]
 
