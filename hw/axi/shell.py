@@ -20,7 +20,7 @@ from mimorx.hw.parts.arithmetic import saturate
 from mimorx.hw.parts.buffer import Buffer
 from mimorx.hw.parts.framer import Framer
 from mimorx.hw.parts.registers import count, delay_flag, register
-from mimorx.hw.verilog import instance_of, to_verilog
+from mimorx.hw.verilog import instance_of
 
 Fields = dict[str, Value]
 
@@ -73,9 +73,6 @@ class AxiShell(wiring.Component):
         """Whether a frame of the wrong length is filled or cut; otherwise it is only flagged."""
         shares_matrices = self.takes_matrices and self.design.hardware.vectors_per_matrix > 1
         return (self.decodes or shares_matrices) and not self.takes_bursts
-
-    def verilog_text(self) -> str:
-        return to_verilog(self, self.name, [getattr(self, n) for n in self.signature.members])
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -217,9 +214,6 @@ class ConverterShell(wiring.Component):
         members = shell.signature.members.items()
         self._shared = {name: own for name, own in members if not name.startswith("s_axis_")}
         super().__init__(self._shared | converter_pins(shell.block))
-
-    def verilog_text(self) -> str:
-        return to_verilog(self, self.name, [getattr(self, n) for n in self.signature.members])
 
     def elaborate(self, platform: object) -> Module:
         m, shell = Module(), self._shell

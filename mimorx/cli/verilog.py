@@ -16,6 +16,12 @@ def command(
         str, typer.Option(metavar="NAME", help="Starts every module's name.")
     ] = "mimorx",
     clock: Annotated[float, typer.Option(metavar="MHZ", help="For the clock constraint.")] = 75.0,
+    split: Annotated[
+        bool, typer.Option("--split", help="Write a commented file for each module.")
+    ] = False,
+    rom: Annotated[
+        str, typer.Option(metavar="STYLE", help="initial, or case for a chip: no power-up values.")
+    ] = "initial",
     settings: common.SetOption = None,
     as_json: common.JsonOption = False,
 ) -> None:
@@ -24,5 +30,7 @@ def command(
 
     design = common.chosen_design(source, settings)
     with common.progress_bar(f"Generating the {block}"):
-        written = write_verilog(design, output, block, prefix=prefix, clock_mhz=clock)
+        written = write_verilog(
+            design, output, block, prefix=prefix, clock_mhz=clock, split=split, rom=rom
+        )
     common.print_result(written._asdict(), as_json)

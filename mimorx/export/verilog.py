@@ -10,7 +10,7 @@ from mimorx.design import Design, design_text
 from mimorx.errors import InputError
 from mimorx.export.render import render
 from mimorx.files import sole_writer, write_whole
-from mimorx.kinds.keys import number
+from mimorx.kinds.keys import choice, number
 
 #: Each template, and its file's name after the core's.
 _TEXTS = {
@@ -29,7 +29,7 @@ _EBN0_DB = (20.0, -3.0, 3.0)
 class Verilog(NamedTuple):
     top: str  # the module with AXI ports
     core: str  # the module inside it, with plain valid and ready
-    files: list[Path]  # the Verilog of `core`, of `top`, and any top with a converter's clock
+    files: list[Path]  # the Verilog of `core`, then of `top`, then of any converter's top
     design_file: Path  # every key written out, so that it gives the same RTL again
     datasheet: Path
 
@@ -41,24 +41,34 @@ def write_verilog(
     *,
     prefix: str = "mimorx",
     clock_mhz: float = 75.0,
+    split: bool = False,
+    rom: str = "initial",
 ) -> Verilog:
-    """Write the Verilog, its testbench with vectors, a C header, tool files and a datasheet."""
+    """Write the Verilog, its testbench with vectors, a C header, tool files and a datasheet.
+
+    `split` writes a commented file for each module. With `rom = "case"`, nothing needs a value at
+    power-up, so the Verilog suits a chip.
+    """
     with sole_writer(Path(folder)):
-        return Bundle(design, block, prefix, clock_mhz).write(Path(folder))
+        return Bundle(design, block, prefix, clock_mhz, split, rom).write(Path(folder))
 
 
 class Bundle:
     """Every file's text, made before any is written."""
 
     def __init__(
-        self, design: Design, block: str = "receiver", prefix: str = "mimorx", clock_mhz: float = 75
+        self,
+        design: Design,
+        block: str = "receiver",
+        prefix: str = "mimorx",
+        clock_mhz: float = 75,
+        split: bool = False,
+        rom: str = "initial",
     ) -> None:
-        from mimorx import hw
         from mimorx.export import datasheet
+        from mimorx.export.sources import plain_sources, readable_sources
         from mimorx.hw.axi.registers import identity
-        from mimorx.hw.axi.shell import AxiShell, ConverterShell
-        from mimorx.hw.frontend.crossing import ConverterTop, takes_samples
-        from mimorx.hw.verilog import component_verilog
+        from mimorx.hw.axi.shell import AxiShell
         from mimorx.sim.axi_vectors import packet_bench, vector_files
         from mimorx.sim.builds import make_flags
         from mimorx.sim.exchange import patience
@@ -66,22 +76,24 @@ class Bundle:
         from mimorx.sim.stimulus import noisy_frames
 
         clock_mhz = number(1, 5000)("the clock in MHz", clock_mhz)
+        uses_initial = choice("initial", "case")("rom", rom) == "initial"
         shell = AxiShell(design, block, prefix)
         self._top, self._core = top, core = shell.name, shell.core_name
-        verilog = hw.verilog_text(design, block, prefix)
-        self._verilog = {f"{core}.v": verilog, f"{top}.v": shell.verilog_text()}
-        converter_top = f"{core}_adc" if takes_samples(shell.block) else None
+        if split or not uses_initial:
+            sources = readable_sources(shell, block, split, uses_initial)
+        else:
+            sources = plain_sources(shell, block, prefix)
+        self._verilog = sources.texts
+        converter_top = f"{core}_adc" if f"{core}_adc" in sources.by_top else None
         if shell.takes_packets:
             design = shell.design  # what it sends has no bearing on the core
-            self._verilog[f"{converter_top}.v"] = ConverterShell(shell).verilog_text()
-        elif converter_top:
-            crossing = component_verilog(ConverterTop(shell.block, core), converter_top, "crossing")
-            self._verilog[f"{converter_top}.v"] = crossing
         values = datasheet.facts(shell, design, block) | {
             "top": top,
             "core": core,
             "converter_top": converter_top,
-            "verilog_files": list(self._verilog),
+            "files_of": {name: list(files) for name, files in sources.by_top.items()},
+            "is_readable": bool(sources.ram_table),
+            "is_split": split,
             "tools_tried": _TOOLS_TRIED,
             "block": block,
             "shell": shell,
@@ -91,7 +103,7 @@ class Bundle:
             "pace": usual_pace(design),
             "identity": identity(shell.design),
             "patience": 4 * patience(shell.design, shell.outline),
-            "make_flags": make_flags(len(verilog)),
+            "make_flags": make_flags(sum(map(len, sources.by_top[core].values()))),
             "clock_mhz": clock_mhz,
             "version": importlib.metadata.version("mimorx"),
         }
@@ -108,6 +120,10 @@ class Bundle:
             | {core + suffix: render(template, **values) for template, suffix in _TEXTS.items()}
             | {f"vectors/{name}": text for name, text in vector_files(shell, bench).items()}
         )
+        if sources.ram_table:
+            self._texts[f"{core}_rams.csv"] = sources.ram_table
+        if split:
+            self._texts[f"{core}.f"] = "".join(f"{path}\n" for path in self._verilog)
         if converter_top:
             values["sample_mhz"] = design.air.sample_rate * design.air.oversampling / 1e6
             for kind in ("sdc", "xdc"):
@@ -120,8 +136,18 @@ class Bundle:
         if makefile.is_file() and not makefile.read_bytes().startswith(title.encode()):
             raise InputError(f"{makefile} is not {self._core}'s: give the core a folder of its own")
 
+    def _remove_earlier_modules(self, folder: Path) -> None:
+        """Those that an earlier split export listed. A user's own files in `rtl/` stay."""
+        if (listing := folder / f"{self._core}.f").is_file():
+            listed = set(listing.read_bytes().split())
+            for file in folder.glob(f"rtl/{self._core}*.v"):
+                if file.relative_to(folder).as_posix().encode() in listed:
+                    file.unlink()
+            listing.unlink()
+
     def write(self, folder: Path) -> Verilog:
         self.require_room(folder)
+        self._remove_earlier_modules(folder)
         for name, text in self._texts.items():
             write_whole(folder / name, text)
         files = [folder / name for name in self._verilog]

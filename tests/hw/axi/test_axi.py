@@ -10,6 +10,7 @@ from cocotb_tools.runner import get_results, get_runner
 
 from mimorx import fixedpoint, golden, hw, load_design
 from mimorx.export.datasheet import facts, latencies
+from mimorx.export.sources import plain_sources
 from mimorx.hw.axi.registers import REGISTERS, identity
 from mimorx.hw.axi.shell import AxiShell
 from mimorx.sim import simulators
@@ -128,7 +129,7 @@ def test_a_core_survives_its_surroundings(design, block, tmp_path, monkeypatch):
         "registers": {name: register.address for name, register in REGISTERS.items()},
     }
     (tmp_path / "plan.json").write_text(json.dumps(plan))
-    (tmp_path / "core.v").write_text(hw.verilog_text(design, block, "own") + shell.verilog_text())
+    (tmp_path / "core.v").write_text("".join(plain_sources(shell, block, "own").texts.values()))
     monkeypatch.setenv("PATH", simulators.search_path("icarus"))
     monkeypatch.setenv("PYTHONWARNINGS", "ignore::DeprecationWarning")  # cocotbext-axi's
     monkeypatch.setenv("COCOTB_REWRITE_ASSERTION_FILES", "scenarios.py")
