@@ -1,5 +1,7 @@
 """`mimorx receive` and `mimorx transmit`, with a grants file."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,9 +12,12 @@ from mimorx.cli import common, data_options
 from mimorx.cli.recording import Source, opened, padded_rows
 from mimorx.design import Design
 from mimorx.errors import InputError
+from mimorx.io.grids import grid_in
 from mimorx.io.readers import about
+from mimorx.io.recordings import Recording, is_named_as_recording
 from mimorx.io.writers import write_arrays
 from mimorx.ofdm.grants import hex_of
+from mimorx.ofdm.nr.slot import SYMBOLS
 from mimorx.radio.granted import GrantedBlock, Processes, SentBlock
 from mimorx.radio.standards import receive_grants, transmit_grants
 from mimorx.text import text_of
@@ -33,12 +38,10 @@ def receive(
         data_options.require_named_arrays(output)
     data_options.refuse_to_overwrite(output, [given.grants])
     earlier = _earlier(given.earlier) if given.earlier else None
-    with opened(design, source, output) as recordings:
-        if len(recordings) > 1:
-            raise InputError(f"it holds {len(recordings)} recordings, and grants describe one")
+    with _one_recording(design, source, output) as recording:
         result = receive_grants(
             design,
-            recordings[0],
+            recording,
             given.grants,
             model,
             source.reading.notice,
@@ -66,6 +69,27 @@ def receive(
         )
         if not output:
             print(hex_of(block.bits))
+
+
+@contextmanager
+def _one_recording(
+    design: Design, source: Source, output: Path | None
+) -> Iterator[Recording | np.ndarray]:
+    """Or a slot's grid, if the design takes one and the file holds one."""
+    path, *others = source.files
+    may_be_grid = design.air.takes_grids and not (others or is_named_as_recording(path))
+    if may_be_grid and (grid := grid_in(path, SYMBOLS, source.reading)) is not None:
+        options = source.antennas, source.datatype, source.sample_rate, source.reading.axes
+        if any(options) or source.centre_offset_hz:
+            raise InputError(f"{path} holds a grid, which takes no option of samples but --array")
+        data_options.refuse_to_overwrite(output, [path])
+        with about(path):
+            yield grid
+        return
+    with opened(design, source, output) as recordings:
+        if len(recordings) > 1:
+            raise InputError(f"it holds {len(recordings)} recordings, and grants describe one")
+        yield recordings[0]
 
 
 def _entry(block: GrantedBlock | SentBlock) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import json
 import os
 import tomllib
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import MISSING, dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -11,7 +12,17 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mimorx.errors import InputError
-from mimorx.kinds.keys import Rule, checked, flag, key, keys_of, refuse, refuse_unknown, whole
+from mimorx.kinds.keys import (
+    Refusal,
+    Rule,
+    checked,
+    flag,
+    key,
+    keys_of,
+    refuse,
+    refuse_unknown,
+    whole,
+)
 from mimorx.text import text_of
 
 #: A JSON or TOML file, or what it holds.
@@ -88,6 +99,17 @@ def record(cls: type[Record], title: str, given: Any) -> Record:
         if field.default is MISSING and field.name not in values:
             raise InputError(f"{title}.{field.name} is missing: {field.metadata['doc']}")
     return cls(**values)
+
+
+@contextmanager
+def within(title: str, but: str = "") -> Iterator[None]:
+    """Give a refused key its full name."""
+    try:
+        yield
+    except Refusal as refusal:
+        if refusal.key == but:
+            raise
+        raise Refusal(f"{title}.{refusal.key}", refusal.value, refusal.legal) from None
 
 
 def list_of(rule: Rule, most: int) -> Rule:

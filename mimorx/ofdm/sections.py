@@ -109,7 +109,7 @@ class Ofdm:
     pilots: Any = key(_pilots, "none, lte, wifi-ht; or [carrier, sign], …", "none")
     labels: Any = key(_labels, "lte, wifi; or for uncoded bursts, the LTE label of each", "lte")
     advance: int = key(whole(0, FFT_SIZES[-1]), "samples that the FFT starts before the first path")
-    standard: str = key(choice("none", "lte"), "lte: recordings go with a grants file", "none")
+    standard: str = key(choice("none", "lte", "nr"), "lte, nr: recordings go with grants", "none")
     packet_bytes: int = key(whole(0, 65535), "not 0: recordings hold standard 802.11n packets", 0)
     packet_code: str = key(
         choice("convolutional", "ldpc"), "of the packets sent: convolutional, ldpc", "convolutional"
@@ -160,6 +160,11 @@ class Ofdm:
     @property
     def prefixes(self) -> tuple[int, ...]:
         return self.prefix if isinstance(self.prefix, tuple) else (self.prefix,)
+
+    @property
+    def takes_grids(self) -> bool:
+        """Whether its receiver can begin at a slot's resource elements, in place of samples."""
+        return self.standard == "nr"
 
     @property
     def recording_rate(self) -> float:

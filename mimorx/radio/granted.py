@@ -1,7 +1,7 @@
 """What `receive` and `transmit` give for a grants file, in any cellular standard."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 from mimorx.ofdm.grants import Scheduled
 
 _KEPT_NAME = re.compile(r"combined_(\d{1,5})_([01])")
+_MOST_NAMED = 8  # grants in a notice
 
 
 class GrantedBlock(NamedTuple):
@@ -71,3 +72,26 @@ class Processes:
         for codeword, own in enumerate(values):
             if grant.harq is not None and own is not None:
                 self.kept[f"combined_{grant.harq}_{codeword}"] = own
+
+
+def whole_in_time(
+    spans: Sequence[tuple[int, int]],
+    length: int,
+    slack: int,
+    unit: str,
+    notice: Callable[[str], None],
+) -> set[int]:
+    """The grants whose samples a recording holds, give or take `slack`. Others draw a notice."""
+    early = {i for i, (start, _) in enumerate(spans) if start < -slack}
+    late = {i for i, (_, stop) in enumerate(spans) if stop > length + slack}
+    if early:
+        notice(f"it begins after the {unit} of {named(early)} does, which is left out")
+    if late:
+        notice(f"it is cut short: the {unit} of {named(late)} does not end in it, and is left out")
+    return set(range(len(spans))) - early - late
+
+
+def named(indices: set[int]) -> str:
+    """Grants, for a notice."""
+    listed = ", ".join(map(str, sorted(indices)[:_MOST_NAMED]))
+    return f"grant{'s' * (len(indices) > 1)} {listed}{', …' * (len(indices) > _MOST_NAMED)}"

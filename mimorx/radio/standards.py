@@ -38,8 +38,11 @@ def receive_grants(
     """The granted blocks of a `Recording`, or of a complex array (antennas, samples).
 
     `grants` is a file, or what it holds. `earlier` is the `combined` of the recording before.
+    NR also takes one slot's grid, as an array (antennas, 14, subcarriers).
     """
     standard, model = _part(design, "receive"), choice("float", "fixed", "rtl")("model", model)
+    if design.air.takes_grids and isinstance(recording, np.ndarray) and recording.ndim > 2:
+        return standard.receive_grid(design, recording, grants, model, notice, earlier)
     recording = recording if isinstance(recording, Recording) else Recording.of(recording)
     return standard.receive(design, recording, grants, model, notice, centre_offset_hz, earlier)
 

@@ -92,6 +92,11 @@ def whole_buffer(graph: int, z: int) -> int:
     return (GRAPHS[graph].columns - PUNCTURED) * z
 
 
+def least_buffer(graph: int, z: int) -> int:
+    """One that holds the information bits and the parity of the core."""
+    return (GRAPHS[graph].information_columns - PUNCTURED + CORE_ROWS) * z
+
+
 def start(graph: int, z: int, buffer: int, rv: int) -> int:
     """k0: the place in the circular buffer from which a redundancy version is read."""
     return GRAPHS[graph].starts[rv] * buffer // whole_buffer(graph, z) * z

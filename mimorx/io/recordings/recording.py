@@ -26,6 +26,7 @@ class Recording:
     layout: str = ""  # how the file was taken to be laid out, in words
     files: tuple[Path, ...] = ()  # that hold its samples
     step: float = 1.0  # samples of the file to each of these, once it is resampled
+    frequency: float | None = None  # of its centre in Hz, if the file says
 
     @classmethod
     def of(cls, samples: Any) -> "Recording":
@@ -84,4 +85,5 @@ def side_by_side(parts: Sequence[Recording]) -> Recording:
         origin,
         f"{len(parts)} files side by side, each {layouts}",
         tuple(file for part in parts for file in part.files),
+        frequency=parts[0].frequency,
     )

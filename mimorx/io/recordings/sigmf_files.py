@@ -168,9 +168,14 @@ def _described(facts: Any, path: Path, extent: range, datatype: str | None) -> R
         )
     runs = _runs(facts, extent, 2 * part.itemsize * antennas, origin)
     recording = raw_recording(path, own_type, antennas, runs)
-    return dataclasses.replace(
-        recording, sample_rate=_rate(field("core:sample_rate")), origin=origin
-    )
+    rate = _rate(field("core:sample_rate"))
+    return dataclasses.replace(recording, sample_rate=rate, origin=origin, frequency=_centre(facts))
+
+
+def _centre(facts: Any) -> float | None:
+    """The first capture's frequency. Few receivers need it, so a bad one counts as none."""
+    value = next((capture.get("core:frequency") for capture in facts.get_captures()), None)
+    return float(value) if isinstance(value, int | float) and 0 <= value <= 1e12 else None
 
 
 def _rate(value: Any) -> float | None:

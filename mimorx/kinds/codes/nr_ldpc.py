@@ -179,9 +179,7 @@ def _fitting_lifting(block: int, graph: int, given: int | None) -> int:
 
 
 def _fitting_buffer(graph: int, z: int, given: int | None) -> int:
-    """It holds at least the information bits and the parity of the core."""
-    least = (GRAPHS[graph].information_columns - PUNCTURED + CORE_ROWS) * z
-    most = nr_ldpc.whole_buffer(graph, z)
+    least, most = nr_ldpc.least_buffer(graph, z), nr_ldpc.whole_buffer(graph, z)
     if given and not least <= given <= most:
         refuse("code.buffer", given, f"graph {graph} lifted by {z} takes {least} to {most}")
     return given or most

@@ -1,14 +1,13 @@
 """An LTE grants file: the cell, and what was sent on its shared channel."""
 
 import functools
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from mimorx.errors import InputError
-from mimorx.kinds.keys import Refusal, choice, flag, key, number, refuse, whole
-from mimorx.ofdm.grants import Scheduled, list_of, octets, parts, record, repeated
+from mimorx.kinds.keys import choice, flag, key, number, refuse, whole
+from mimorx.ofdm.grants import Scheduled, list_of, octets, parts, record, repeated, within
 from mimorx.ofdm.lte import blocks, resources
 from mimorx.ofdm.lte.cell import SUBFRAMES, Cell
 from mimorx.tables import lte_sizes
@@ -79,7 +78,7 @@ class Grant(Scheduled):
         formats, layers = [], self.allocation.layers
         for index, word in enumerate(self.codewords):
             own = (layers + index) // len(self.codewords)
-            with _within(f"codewords[{index}]", but="soft_bits"):
+            with within(f"codewords[{index}]", but="soft_bits"):
                 qm, tbs = self._sizes(word, own)
                 formats.append(
                     blocks.Codeword(
@@ -125,21 +124,10 @@ def parse(document: Mapping[str, Any]) -> Grants:
     return Grants(cell, grants)
 
 
-@contextmanager
-def _within(title: str, but: str = "") -> Iterator[None]:
-    """Give a refused key its full name."""
-    try:
-        yield
-    except Refusal as refusal:
-        if refusal.key == but:
-            raise
-        raise Refusal(f"{title}.{refusal.key}", refusal.value, refusal.legal) from None
-
-
 def check(cell: Cell, grants: Sequence[Grant]) -> None:
     """Refuse, by field, a grant that contradicts the cell or itself."""
     for index, grant in enumerate(grants):
-        with _within(f"grants[{index}]"):
+        with within(f"grants[{index}]"):
             _check_place(cell, grant)
             _check_scheme(cell, grant)
             _check_codewords(cell, grant)
@@ -188,7 +176,7 @@ def _check_scheme(cell: Cell, grant: Grant) -> None:
 def _check_codewords(cell: Cell, grant: Grant) -> None:
     vectors = len(resources.data_places(cell, grant.allocation)[0])
     for index, own in enumerate(grant.formats(cell)):
-        with _within(f"codewords[{index}]"):
+        with within(f"codewords[{index}]"):
             blocks.transmission([own], vectors)
             payload = grant.codewords[index].payload_hex
             if payload is not None and 8 * len(payload) != own.tbs:

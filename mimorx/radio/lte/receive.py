@@ -21,7 +21,7 @@ from mimorx.ofdm.grants import GrantsSource, read_grants
 from mimorx.ofdm.lte import grants as lte
 from mimorx.ofdm.lte.cell import SUBFRAMES, Cell
 from mimorx.ofdm.lte.front_end import DC_BLOCK, MOST_ANTENNAS, Settings
-from mimorx.radio.granted import GrantedBlock, GrantsReceived, Processes
+from mimorx.radio.granted import GrantedBlock, GrantsReceived, Processes, named, whole_in_time
 from mimorx.radio.lte.follower import Follower, anonymous, find_cell, nominal_starts, slack
 from mimorx.radio.scaling import at_unit_peak, in_codes, resting_dc_codes
 from mimorx.radio.survey import Survey, size_of, survey
@@ -30,7 +30,6 @@ from mimorx.radio.tuning import tuned, without_dc
 Notice = Callable[[str], None]
 _SAME_RATE = 1e-4  # the tracker follows a clock that is off by this much
 _HISTORY = 3 * SUBFRAMES  # that the cell search reads back over
-_MOST_NAMED = 8  # grants in a notice
 
 
 class _Model(NamedTuple):
@@ -130,15 +129,8 @@ def _in_time(
     cell: Cell, grants: Sequence[lte.Grant], starts: Sequence[int], length: int, notice: Notice
 ) -> list[int]:
     """The grants whose subframes the recording holds, the earliest first."""
-    early = {i for i, start in enumerate(starts) if start < -slack(cell)}
-    late = {i for i, start in enumerate(starts) if start + cell.length > length + slack(cell)}
-    if early:
-        notice(f"it begins after the subframe of {_named(early)} does, which is left out")
-    if late:
-        notice(
-            f"it is cut short: the subframe of {_named(late)} does not end in it, and is left out"
-        )
-    inside = set(range(len(grants))) - early - late
+    spans = [(start, start + cell.length) for start in starts]
+    inside = whole_in_time(spans, length, slack(cell), "subframe", notice)
     return sorted(inside, key=lambda i: (starts[i], grants[i].subframe, i))
 
 
@@ -201,15 +193,10 @@ def _give_hints(
         found, cure = search(anonymous(cell)), "check cell.id, subframe and start"
         if found and found.cell.id != cell.id:
             cure = f"its synchronisation signals show cell {found.cell.id}, so check cell.id"
-        notice(f"{_named(unseen)} failed, and the pilots of cell {cell.id} are not there: {cure}")
+        notice(f"{named(unseen)} failed, and the pilots of cell {cell.id} are not there: {cure}")
     if seen := failed - without_pilots:
         snr_db = np.mean([block.snr_db for block in blocks if block.grant in seen])
         notice(
-            f"{_named(seen)} failed, though the cell's pilots are there, at an SNR of {snr_db:.0f} "
+            f"{named(seen)} failed, though the cell's pilots are there, at an SNR of {snr_db:.0f} "
             "dB: if that should do, check rnti, cfi, prb, the codewords, and the cell's other keys"
         )
-
-
-def _named(indices: set[int]) -> str:
-    listed = ", ".join(map(str, sorted(indices)[:_MOST_NAMED]))
-    return f"grant{'s' * (len(indices) > 1)} {listed}{', …' * (len(indices) > _MOST_NAMED)}"

@@ -9,9 +9,7 @@ import numpy as np
 
 from mimorx.design import Design
 from mimorx.errors import InputError
-from mimorx.frames.inputs import checked_bits
 from mimorx.golden.frontend import modem
-from mimorx.golden.radios.burst import through_channel
 from mimorx.golden.radios.lte.transmitter import subframe_grid
 from mimorx.kinds.keys import refuse
 from mimorx.ofdm.grants import GrantsSource, read_grants
@@ -19,10 +17,8 @@ from mimorx.ofdm.lte import grants as lte
 from mimorx.ofdm.lte import resources
 from mimorx.ofdm.lte.cell import SUBFRAMES, Cell
 from mimorx.radio.granted import Processes, SentBlock
+from mimorx.radio.sending import MOST_SAMPLES, chosen_payload, over_the_air
 from mimorx.radio.transmit import Waveform
-
-_MOST_SAMPLES = 1 << 23  # since the channel takes a recording whole
-_MOMENTS_A_CYCLE, _MOST_CYCLES = 24, 80  # of the Doppler shift, for the fading's draws
 
 
 class _Subframe(NamedTuple):
@@ -60,23 +56,10 @@ def waveform(
         blocks += [SentBlock(i, *pair, start) for i in own for pair in enumerate(bits[i])]
     if ebn0_db is not None:
         n0 = _bit_energy(cell, grants[0]) * 10 ** (-ebn0_db / 10)
-        samples = over_the_air(design, cell, samples, n0, random)
+        samples = over_the_air(design, cell.air(design.air), samples, n0, random)
     starts = [own.start for own in subframes if own.grants]
     blocks.sort(key=lambda block: block[:2])
     return Waveform(samples, cell.sample_rate, starts, cell.length), blocks
-
-
-def over_the_air(
-    design: Design, cell: Cell, samples: np.ndarray, n0: float, random: np.random.Generator
-) -> np.ndarray:
-    """From the cell's ports to `link.rx` antennas. `n0` is the noise against a pilot."""
-    link = replace(design.link, tx=cell.ports, streams=cell.ports)
-    own = replace(design, link=link, ofdm=replace(cell.air(design.air), oversampling=1))
-    cycles = design.channel.doppler_hz * samples.shape[1] / cell.sample_rate
-    if cycles > _MOST_CYCLES:
-        legal = f"the recording would last {cycles:.0f} of its cycles, and may last {_MOST_CYCLES}"
-        refuse("channel.doppler_hz", design.channel.doppler_hz, legal)
-    return through_channel(own, samples, n0, random, round(_MOMENTS_A_CYCLE * cycles))
 
 
 def _bit_energy(cell: Cell, grant: lte.Grant) -> float:
@@ -96,9 +79,9 @@ def _schedule(cell: Cell, grants: Sequence[lte.Grant]) -> tuple[list[_Subframe],
         frame_start = (grant.frame or 0) * SUBFRAMES * cell.length
         start = frame_start + grant.subframe * cell.length if grant.start is None else grant.start
         end = frame_start + SUBFRAMES * cell.length if grant.start is None else start + cell.length
-        if start < 0 or end > _MOST_SAMPLES:
+        if start < 0 or end > MOST_SAMPLES:
             name, value = ("frame", grant.frame) if grant.start is None else ("start", start)
-            legal = f"a recording has the samples 0 to {_MOST_SAMPLES - 1:,}"
+            legal = f"a recording has the samples 0 to {MOST_SAMPLES - 1:,}"
             refuse(f"grants[{index}].{name}", value, legal)
         granted[start].append(index)
         length = max(length, end)
@@ -129,7 +112,6 @@ def _payloads(
     rows: Sequence[np.ndarray] | None,
     random: np.random.Generator,
 ) -> dict[int, list[np.ndarray]]:
-    """From `rows`, or else `payload_hex`, or else the process's last grant, or else at random."""
     firsts = np.cumsum([0, *(len(grant.codewords) for grant in grants)])
     if rows is not None and len(rows) != firsts[-1]:
         raise InputError(f"there are {len(rows)} rows of bits for {firsts[-1]} transport blocks")
@@ -138,13 +120,11 @@ def _payloads(
         grant, payloads[index] = grants[index], []
         earlier = processes.earlier(grant, [word.new_data for word in grant.codewords])
         for n, (word, own) in enumerate(zip(grant.codewords, grant.formats(cell), strict=True)):
-            bits, name = earlier[n], f"the payload of grants[{index}].codewords[{n}]"
-            if rows is not None:
-                bits = rows[firsts[index] + n]
-            elif word.payload_hex is not None:
-                bits = np.unpackbits(np.frombuffer(word.payload_hex, np.uint8))
-            elif bits is None:
-                bits = random.integers(2, size=own.tbs, dtype=np.uint8)
-            payloads[index].append(checked_bits(name, bits, (own.tbs,)))
+            name, row = (
+                f"grants[{index}].codewords[{n}]",
+                None if rows is None else rows[firsts[index] + n],
+            )
+            bits = chosen_payload(name, own.tbs, row, word.payload_hex, earlier[n], random)
+            payloads[index].append(bits)
         processes.keep(grant, payloads[index])
     return payloads

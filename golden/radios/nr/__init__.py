@@ -1,0 +1,1 @@
+"""5G NR's shared channels in floating point."""

@@ -1,0 +1,1 @@
+"""The format of a slot of 5G NR's shared channels."""

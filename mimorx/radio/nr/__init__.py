@@ -1,0 +1,1 @@
+"""5G NR's shared channels: from grants to a recording, and back."""
