@@ -13,6 +13,7 @@ from mimorx import hw
 from mimorx.design import Design
 from mimorx.errors import CheckFailed, ToolError
 from mimorx.hw.blocks import outline_of
+from mimorx.hw.generated import generate
 from mimorx.hw.outline import Outline
 from mimorx.sim import builds
 from mimorx.sim.job import LINGER, Job, Traffic
@@ -24,6 +25,7 @@ class Runner:
     """One block of a design on one simulator.
 
     With `coverage`, the compiled harness writes its counts to the file that MIMORX_COVERAGE names.
+    `build` makes a block that is none of the design's exported ones, from the design as it is.
     """
 
     def __init__(
@@ -33,13 +35,17 @@ class Runner:
         simulator: str,
         waves: bool = False,
         coverage: bool = False,
+        build: Callable[[Design, str], Any] | None = None,
     ) -> None:
         self.design, self.block, self.simulator, self.waves = design, block, simulator, waves
         if simulator == "amaranth":
-            self._component = hw.build_block(design, block)
+            self._component = (build or hw.build_block)(design, block)
             self.outline = Outline.of(self._component)
         else:
-            self.outline, verilog = outline_of(design, block), hw.verilog_text(design, block)
+            if build:
+                verilog, self.outline = generate(design, block, hw.top_name(block), build)
+            else:
+                self.outline, verilog = outline_of(design, block), hw.verilog_text(design, block)
             if simulator == "compiled":
                 self._built = builds.harness(verilog, self.outline, coverage)
             else:

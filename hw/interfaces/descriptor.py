@@ -80,11 +80,13 @@ class Sharing:
     codewords : 1, or 2 if a pair of frames may share its vectors and each other's priors.
     tag_bits : the width of the number that a frame carries to the output.
     packets : they are the words of 802.11n's packets, as `PacketReceiver` takes them.
+    grants : they are the code blocks of grants, as `GrantReceiver` takes them.
     """
 
     codewords: int = 1
     tag_bits: int = 0
     packets: bool = False
+    grants: bool = False
 
     def __post_init__(self) -> None:
         if self.codewords not in (1, 2):
@@ -115,6 +117,10 @@ def descriptor_layout(
 
     is_bpsk : the frame has only the I bit of each symbol.
     is_prompt : its first pass starts with its first vector, and keeps pace with the others.
+
+    The code blocks of grants fill whole vectors, and have the design's schedule. They have these.
+
+    lead, trail : the vectors of its pair before and after its own, so the two need not coincide.
     """
     link, inner = design.link, design.schedule.inner
     passes, most = len(inner), MAX_ITERATIONS if design.flexible else max(inner)
@@ -126,8 +132,11 @@ def descriptor_layout(
     shapes |= {"axis_bits": layouts.axis_bits(design), "own_streams": link.streams}
     shapes |= {"skip": range(link.bits_per_vector), "seed": 31}
     shapes |= dict.fromkeys(("padded", "paired", "scramble", "is_bpsk", "is_prompt"), 1)
+    shapes |= dict.fromkeys(("lead", "trail"), range(design.limits.vectors) if sharing else 0)
 
-    constants: dict[str, Any] = {}
+    grants = bool(sharing and sharing.grants)
+    fixed = ("skip", "padded", "scramble", "seed") if grants else ("lead", "trail")
+    constants: dict[str, Any] = dict.fromkeys(fixed, 0)
     if not design.hardware.retransmissions:
         constants |= {"combine": 0, "keep": 0}
     if not sharing:
@@ -140,7 +149,7 @@ def descriptor_layout(
         constants |= {"is_bpsk": 0, "is_prompt": 0}
     if not (design.flexible and receiver):
         constants |= {"axis_bits": [link.axis_bits] * link.streams, "scramble": 0, "seed": 0}
-    if not design.flexible:
+    if grants or not design.flexible:
         constants |= {"iterations": inner, "early_stop": design.schedule.early_stop}
     if not has_control_word(design):
         constants |= {"error": 0}

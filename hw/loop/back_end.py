@@ -22,6 +22,7 @@ from mimorx.hw.interfaces.descriptor import (
     parsed_places,
 )
 from mimorx.hw.loop.scheduler import GRANT_CYCLES, Scheduler, SchedulerConfig
+from mimorx.hw.loop.staggered import Staggered, StaggeredShape
 from mimorx.hw.matching.decoder import Decoder
 from mimorx.hw.matching.matcher import Feedback, RateMatcher
 from mimorx.hw.matching.rows import RowShape
@@ -50,7 +51,7 @@ class BackEnd(wiring.Component):
     llr, and with feedback mask, vector, prior
         The `RateMatcher`'s.
     front, hurry : In, for the words of packets
-        The `RateMatcher`'s and the `Scheduler`'s.
+        The `RateMatcher`'s and the `Scheduler`'s. The blocks of grants have `hurry` too.
     axis_bits : Out
         Of the frame that `vector` names.
     o : Out
@@ -68,14 +69,15 @@ class BackEnd(wiring.Component):
     ) -> None:
         self._design, self._decoder, self._feedback = design, decoder, feedback
         packets = bool(sharing and sharing.packets)
+        self._is_staggered = grants = bool(sharing and sharing.grants)
         self._places = parsed_places if packets else own_places
         banking, code, slots = decoder.banking, decoder.format.layout, decoder.banking.ports.slots
         self._descriptor = descriptor_layout(design, code, receiver=bool(feedback), sharing=sharing)
         shape = RowShape(llrs=banking.ports, code=code, places=places)
-        sources = [
-            Table(shape, banking) if banking.is_tabulated else Walk(shape, banking)
-            for _ in range(sharing.codewords if sharing else 1)
-        ]
+        source: Any = Table if banking.is_tabulated else Walk
+        if grants:
+            shape, source = StaggeredShape(**vars(shape), vectors=design.limits.vectors), Staggered
+        sources = [source(shape, banking) for _ in range(sharing.codewords if sharing else 1)]
         self._source, self.matcher = sources[0], RateMatcher(shape, sources, feedback)
         self._soft_buffer = SoftBuffer(banking, code)
         # Bounds on what a frame's soft buffer takes before its first pass, and after its last.
@@ -87,7 +89,7 @@ class BackEnd(wiring.Component):
                 descriptor=self._descriptor,
                 iterations=decoder.most_iterations,
                 deadline=design.hardware.deadline(design.schedule) if feedback else Deadline(),
-                yields=packets,
+                yields=packets or grants,
             )
         )
         flags = {"last": 1, "ok": 1, "passes": 4, "cut": 1, "error": 1, "soft": 1}
@@ -99,7 +101,9 @@ class BackEnd(wiring.Component):
         self._borrowed = dict.fromkeys(("earlier", "earlier_ends"), self._soft_buffer)
         self._borrowed |= dict.fromkeys(("llr", *_DETECTOR_PORTS * bool(feedback)), self.matcher)
         if packets:
-            self._borrowed |= {"front": self.matcher, "hurry": self._scheduler}
+            self._borrowed["front"] = self.matcher
+        if packets or grants:
+            self._borrowed["hurry"] = self._scheduler
         super().__init__(
             {name: part.signature.members[name] for name, part in self._borrowed.items()}
             | {
@@ -171,8 +175,10 @@ class BackEnd(wiring.Component):
             scheduler.prepared.eq(soft_buffer.ready),
             soft_buffer.combine.eq(Cat(descriptor.combine for descriptor in descriptors)),
             soft_buffer.formats.eq(formats),
-            decoder.formats.eq(formats),
         ]
+        # Fields that only the rate matcher reads may follow the decoder's.
+        for own, descriptor in zip(decoder.formats, descriptors, strict=True):
+            m.d.comb += own.as_value().eq(descriptor.code.as_value())
         wiring.connect(m, wiring.flipped(self.loaded), scheduler.loaded)
         self._start_passes(m, descriptors)
         if self._feedback:
@@ -227,6 +233,8 @@ class BackEnd(wiring.Component):
                 frame.span.skip.eq(descriptor.skip),
                 frame.span.padded.eq(descriptor.padded),
             ]
+            if self._is_staggered:
+                m.d.comb += [frame.span[name].eq(descriptor[name]) for name in ("lead", "trail")]
 
     def _deliver(self, m: Module, descriptors: Any) -> None:
         o, bits, scheduler = self.o, self._decoder.bits, self._scheduler

@@ -132,6 +132,9 @@ class Receiver(FrameTaker):
     n mod `hardware.frames_in_flight`. It is for checking, and may be left open.
     """
 
+    #: Cycles that a subclass adds to the way from the rate matcher to the detector and back.
+    DETOUR = 0
+
     def __init__(
         self,
         design: Design,
@@ -141,7 +144,7 @@ class Receiver(FrameTaker):
     ) -> None:
         """`decoder` takes the place of the kind's usual one, and `more` are a subclass's ports."""
         slots, link = design.hardware.frames_in_flight, design.link
-        packets = bool(sharing and sharing.packets)
+        packets, grants = (sharing.packets, sharing.grants) if sharing else (False, False)
         if sharing and not design.flexible:
             raise ValueError("only a flexible core's frames can share their vectors")
         self._codewords = sharing.codewords if sharing else 1
@@ -154,16 +157,17 @@ class Receiver(FrameTaker):
         feedback = Feedback(
             vectors=self._vectors,
             interval=self.detector.interval,
-            round_trip=self.detector.latency,
+            round_trip=self.detector.latency + self.DETOUR,
             fetch_latency=self.decoder.fetch_latency,
             posterior=design.detector.feedback == "posterior",
             leaves_gaps=bool(design.flexible),
-            inverts=packets,
+            inverts=packets or grants,
             follows=packets,
         )
         back_end = BackEnd(design, self.decoder, link.bits_per_vector, feedback, sharing)
         tap = StructLayout(layouts.llrs(design, "llr") | {"slot": slots.bit_length()})
-        super().__init__(design, back_end, layouts.vector(design), tap=Out(pulse(tap)), **more)
+        more = more if grants else {"tap": Out(pulse(tap))} | more
+        super().__init__(design, back_end, layouts.vector(design), **more)
         self.interval = self.preparation.interval
         self._scramblers = [
             Scrambler(link.streams, link.bits_per_symbol, self.interval)

@@ -10,6 +10,7 @@ from mimorx.frames.inputs import checked_array
 from mimorx.frames.transport import ForEach, TransportBlock, check_fits
 from mimorx.kinds.codes.turbo import Turbo
 from mimorx.ofdm.lte.blocks import Codeword, transmission
+from mimorx.ofdm.transport import Transmission
 
 
 class BlockDecoder(TransportDecoder):
@@ -44,12 +45,18 @@ class BlockDecoder(TransportDecoder):
 
         `max_passes`, with a number for each code block, reproduces those that the RTL cut short.
         """
+        sent, inputs = self.checked(codewords, h, y, n0)
+        return self.decode_transmission(sent, inputs, earlier, keep_combined, max_passes)
+
+    def checked(
+        self, codewords: Sequence[Codeword], h: np.ndarray, y: np.ndarray, n0: np.ndarray
+    ) -> tuple[Transmission, list[np.ndarray]]:
+        """Where the grant's blocks lie, and its codes, if they suit each other and the core."""
         sent = transmission(codewords, len(y), Turbo.of(self.core))
         check_fits(self.core, sent)
         rows = len(y), self.core.link.rx
-        inputs = [
+        return sent, [
             checked_array("H", h, (*rows, len(sent.widths), 2)),
             checked_array("y", y, (*rows, 2)),
             checked_array("n0", n0, rows[:1]),
         ]
-        return self.decode_transmission(sent, inputs, earlier, keep_combined, max_passes)

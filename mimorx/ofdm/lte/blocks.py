@@ -7,6 +7,7 @@ order of mapping. The first codeword has the first layers. Transmit diversity co
 import itertools
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
@@ -61,7 +62,7 @@ class Codeword:
             whole(least_soft_bits(self.tbs), MOST_SOFT_BITS)("soft_bits", self.soft_bits)
 
 
-def least_soft_bits(tbs: int) -> int:
+def least_soft_bits(tbs: Any) -> Any:
     """Enough for every code block's systematic bits and some parity; terminals have far more."""
     return tbs + (tbs >> 4) + 128
 

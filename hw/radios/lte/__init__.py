@@ -1,0 +1,1 @@
+"""LTE's downlink in RTL."""

@@ -1,0 +1,1 @@
+"""From the vectors of LTE's grants to transport blocks."""

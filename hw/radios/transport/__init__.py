@@ -1,0 +1,1 @@
+"""From the vectors of grants to transport blocks: the parts that any standard has."""
