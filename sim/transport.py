@@ -48,6 +48,13 @@ class Run:
     blocks: list[list[TransportBlock]]
     cut: list[list[np.ndarray]]
     trace: Trace
+    pace: float
+
+    @property
+    def longest_wait(self) -> float:
+        """The most cycles by which a beat was taken later than its pace."""
+        taken = self.trace.input_cycles
+        return float((taken - self.pace * np.arange(len(taken))).max())
 
     def mismatches(self) -> Iterator[str]:
         """How it differs from the model, which is told the passes of the blocks that were cut."""
@@ -120,7 +127,8 @@ class BlockDecoder(model.BlockDecoder):
             raise CheckFailed(f"the RTL hung after {len(trace.input_cycles)} of {count} beats")
         memory = _Memory(trace.tap, self.core.formats.llr.lsb)
         read = [_read(trace.output, tag, own, memory) for tag, own in enumerate(grants)]
-        return Run(self.core, grants, [own[0] for own in read], [own[1] for own in read], trace)
+        blocks, cut = map(list, zip(*read, strict=True))
+        return Run(self.core, grants, blocks, cut, trace, pace)
 
     def _beats(self, grant: Grant, tag: int, deadline: bool) -> Iterator[Codes]:
         """The grant, its vectors, and then its earlier LLRs in the order of their recall."""

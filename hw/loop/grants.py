@@ -35,15 +35,16 @@ class GrantReceiver(Receiver):
     Members
     -------
     run : In
-        Opens `i` until its `last`. `streams` has a mask for each codeword. With `deadline`, frames
-        get no later passes while the ring is three quarters full and more vectors are to come.
+        Opens `i` until its `last`. `streams` has a mask for each codeword.
+    hurry : In
+        See `Scheduler`.
     origin : In
         The place in the ring of the first vector of the frames on offer, or else of the next to
         come. It never goes back, and holds for both frames of a pair.
     prepared : Out
         The place after that of the newest vector that a frame may have.
-    is_empty : Out
-        No frame is in a slot.
+    is_empty, is_crowded : Out
+        No frame is in a slot; and three quarters of the ring are in use.
     """
 
     DETOUR = 2  # the scrambling is undone outside the rate matcher, once on each way
@@ -58,17 +59,19 @@ class GrantReceiver(Receiver):
             design,
             Sharing(codewords=WORDS, tag_bits=tag_bits, grants=True),
             decoder,
-            run=In(stream.Signature(StructLayout(run | {"deadline": 1}))),
+            run=In(stream.Signature(StructLayout(run))),
             origin=In(self.place_bits),
             prepared=Out(self.place_bits),
+            hurry=In(1),
             is_empty=Out(1),
+            is_crowded=Out(1),
         )
 
     def elaborate(self, platform: object) -> Module:
         m, block, back_end = Module(), self.preparation, self.back_end
         m.submodules[block.title] = block
         m.submodules.detector, m.submodules.back_end = self.detector, back_end
-        for name in ("frames", "earlier", "earlier_ends", "o"):
+        for name in ("frames", "earlier", "earlier_ends", "hurry", "o"):
             expose(m, self, back_end, name)
         is_open, has_room, opens = Signal(), Signal(), self.run.valid & self.run.ready
         axis_bits = register(m, self.run.p.axis_bits, "axis_bits", enable=opens)
@@ -87,9 +90,8 @@ class GrantReceiver(Receiver):
 
         firsts, tail = self._keep_frames(m)
         used = Signal(self.place_bits)
-        deadline = register(m, self.run.p.deadline, "deadline", enable=opens)
         m.d.sync += [used.eq(place - tail), has_room.eq(used < size - _MARGIN)]
-        m.d.sync += back_end.hurry.eq(is_open & deadline & used[-2:].all())
+        m.d.comb += self.is_crowded.eq(used[-2:].all())
         self._detect_from(m, contexts, masks, firsts)
         return m
 

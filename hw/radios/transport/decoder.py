@@ -12,7 +12,7 @@ from mimorx.design import Design
 from mimorx.hw.interfaces.layouts import observation
 from mimorx.hw.loop.grants import GrantReceiver
 from mimorx.hw.matching.decoder import Decoder
-from mimorx.hw.parts.registers import delay_flag
+from mimorx.hw.parts.registers import delay_flag, register
 from mimorx.hw.parts.streams import expose, forward
 from mimorx.hw.radios.transport import layouts
 from mimorx.hw.radios.transport.assembler import Assembler
@@ -29,6 +29,8 @@ class TransportDecoder(wiring.Component):
                   blocks ─► dealer ─┘
 
     The next grant's vectors may enter while the blocks of the one before are still being dealt.
+    If it has `deadline`, the blocks in the loop get no later passes while its vectors find the ring
+    three quarters full, or once half of them have come and its own blocks cannot yet be dealt.
 
     Members
     -------
@@ -90,7 +92,7 @@ class TransportDecoder(wiring.Component):
         # The grant stays on offer until it has both opened the input and been dealt or refused.
         grants, refusal = self.grants, assembler.refusal
         is_legal, is_held, to_open, to_deal = grants.p.is_legal, Signal(), Signal(), Signal()
-        is_loading = self._load(m, to_open)
+        is_loading = self._load(m, to_open, to_deal & ~to_open)
         m.d.comb += [
             grants.ready.eq(is_held & ~to_open & ~to_deal),
             receiver.run.valid.eq(to_open & ~is_loading & is_legal),
@@ -125,12 +127,11 @@ class TransportDecoder(wiring.Component):
                 Cat(own[number] for own in run.streams).eq(Cat(is_first, is_second)),
                 axis_bits.eq(Mux(is_first, grant.qm[0], Mux(is_second, grant.qm[1], 0)) >> 1),
             ]
-        m.d.comb += [run.seed.eq(grant.seed), run.deadline.eq(grant.deadline)]
         m.d.comb += [dealt.axis_bits.eq(run.axis_bits), dealt.streams.eq(run.streams)]
-        m.d.comb += dealt.tag.eq(grant.tag)
+        m.d.comb += [run.seed.eq(grant.seed), dealt.tag.eq(grant.tag)]
 
-    def _load(self, m: Module, opens: Value) -> Any:
-        """Count a grant's vectors in. Returns whether any are still to come."""
+    def _load(self, m: Module, opens: Value, is_undealt: Value) -> Any:
+        """Count a grant's vectors in, and keep its deadline. Returns whether any are to come."""
         grant, i, inner = self.grants.p, self.i, self.receiver.i
         is_loading, drops = Signal(), Signal()
         left, is_last = Signal.like(grant.vectors, reset_less=True), Signal(reset_less=True)
@@ -144,4 +145,10 @@ class TransportDecoder(wiring.Component):
             m.d.sync += [left.eq(left - 1), is_last.eq(left == 2)]
             with m.If(is_last):
                 m.d.sync += [is_loading.eq(0), drops.eq(0)]
+        deadline = Signal()
+        with m.If(opens & ~is_loading):
+            m.d.sync += deadline.eq(grant.deadline)
+        is_half_in = ~is_loading | register(m, left <= grant.vectors >> 1, "is_half_in")
+        is_late = (is_loading & self.receiver.is_crowded) | (is_undealt & is_half_in)
+        m.d.sync += self.receiver.hurry.eq(deadline & is_late)
         return is_loading

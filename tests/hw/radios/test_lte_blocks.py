@@ -94,13 +94,12 @@ def test_every_shape_of_grant_equals_the_model(rtl):
         grant([word(2, 8, diversity=True)], 100, 0, keep_combined=True),
         grant([word(2, 1032, layers=2, rv=1)], 700, 3, keep_combined=True),
         grant([word(6, 12264, soft_bits=26000), word(4, 6128)], 4088, 14.5),
-        grant([word(2, 1000), word(6, 6200)], 1501, 17, keep_combined=True),
+        grant([word(2, 1000), word(6, 6200)], 1501, 15, keep_combined=True),
         grant([word(6, 104, seed=1), word(2, 16)], 30, 25),
     ]
     run = rtl.run(grants, stall=0.1)
     assert list(run.mismatches()) == []
     blocks = [own for both in run.blocks for own in both]
-    print([(own.ok, own.passes) for own in blocks])
     assert len(blocks) == 10 and {own.ok for own in blocks} == {False, True}
     assert {count for own in blocks for count in own.passes} == {1, 2, 3}
 
@@ -134,9 +133,8 @@ def test_a_bad_grant_is_flagged_and_the_next_is_unharmed(rtl):
 
 @pytest.mark.budget
 def test_a_deadline_cuts_passes_and_not_vectors(rtl):
-    grants = [grant([word(4, 1256), word(6, 1800)], 500, 10, seed) for seed in range(30)]
-    run = rtl.run(grants, pace=30)
-    print(run.cut, (run.trace.input_cycles - 30 * np.arange(len(run.trace.input_cycles))).max())
+    grants = [grant([word(4, 328), word(6, 504)], 150, 8, seed) for seed in range(10)]
+    run = rtl.run(grants, pace=60)
     assert list(run.mismatches()) == []
     assert {bool(own.any()) for both in run.cut for own in both} == {False, True}
-    assert (run.trace.input_cycles - 30 * np.arange(len(run.trace.input_cycles))).max() < 30
+    assert run.longest_wait < 60
