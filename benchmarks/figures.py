@@ -38,6 +38,7 @@ from realtime_figures import (
     realtime_gates,
     realtime_rtl,
 )
+from transport_figures import transport_rates, transport_realtime
 from wifi_figures import wifi_4x4, wifi_gains, wifi_paced, wifi_rates
 
 from mimorx import boards, fixedpoint, golden, hw, load_design
@@ -269,6 +270,8 @@ GROUPS: dict[str, Callable[[], Rows]] = {
     "wifi-paced": wifi_paced,
     "wifi-4x4": wifi_4x4,
     "wifi-board": lambda: routed("wifi-ht20", "ulx3s-85f", CLOCK_MHZ, "radio"),
+    "transport-rates": transport_rates,
+    "transport-realtime": transport_realtime,
     "detectors": detectors,
     "precoded": precoded,
     "switching": switching,

@@ -170,15 +170,14 @@ class BackEnd(wiring.Component):
             expose(m, self, part, name)
         descriptors = self._admit(m)
         formats = Cat(descriptor.code for descriptor in descriptors)
+        own_bits = decoder.formats[0].shape().size  # fields for the rate matcher alone may follow
         m.d.comb += [
             scheduler.descriptors.eq(descriptors),
             scheduler.prepared.eq(soft_buffer.ready),
             soft_buffer.combine.eq(Cat(descriptor.combine for descriptor in descriptors)),
             soft_buffer.formats.eq(formats),
+            decoder.formats.eq(Cat(each.code.as_value()[:own_bits] for each in descriptors)),
         ]
-        # Fields that only the rate matcher reads may follow the decoder's.
-        for own, descriptor in zip(decoder.formats, descriptors, strict=True):
-            m.d.comb += own.as_value().eq(descriptor.code.as_value())
         wiring.connect(m, wiring.flipped(self.loaded), scheduler.loaded)
         self._start_passes(m, descriptors)
         if self._feedback:
