@@ -36,7 +36,7 @@ LEVELS = {1: [-1, 1], 2: [-3, -1, 3, 1], 3: [-7, -5, -1, -3, 7, 5, 1, 3]}
 
 
 @functools.cache
-def core_of(antennas=None, detector="kbest", cycles_per_vector=2):
+def core_of(antennas=None, detector="kbest", cycles_per_vector=4):
     changes = {"hardware.cycles_per_vector": cycles_per_vector}
     changes |= {} if detector == "kbest" else {"detector.kind": detector}
     return packet_core(load_design("wifi-ht20").replace(changes), antennas)
@@ -218,7 +218,7 @@ def field(core, scheme, length, snr_db, rng, start=None, symbols=None, is_signal
     observed = codes(core, vectors(scheme, coded, core.link.rx, snr_db, rng))
     observed = [array[: symbols and symbols * carriers] for array in observed]
     symbol, place = np.divmod(np.arange(len(observed[0])), carriers)
-    due = np.append(0, (symbol + 1) * (64 + scheme.prefix) * 75 // 20 - 3 * (carriers - place))
+    due = np.append(0, (symbol + 1) * (64 + scheme.prefix) * 75 // 20 - 4 * (carriers - place))
     return Sent(
         scheme, length, is_signal, bits, observed, 0 * due if start is None else start + due
     )
@@ -295,7 +295,7 @@ def run_rtl(core, fields, folder, slack=0):
 @pytest.mark.soak
 @pytest.mark.parametrize("slack", [0, 60_000])
 @pytest.mark.parametrize(
-    ("antennas", "detector", "cycles"), [(None, "kbest", 2), (1, "lmmse", 4), (4, "mmse-ic", 2)]
+    ("antennas", "detector", "cycles"), [(None, "kbest", 4), (1, "lmmse", 4), (4, "mmse-ic", 2)]
 )
 def test_the_rtl_equals_the_model(tmp_path, antennas, detector, cycles, slack):
     rng, core, fields = np.random.default_rng(slack), core_of(antennas, detector, cycles), []
@@ -324,7 +324,7 @@ def test_the_rtl_equals_the_model(tmp_path, antennas, detector, cycles, slack):
     ("mcs", "snr_db"), [(15, 0), (15, 20), (13, 0), (12, 0), (8, -10), (0, -10)]
 )
 def test_the_rtl_keeps_up_with_packets_that_fail(tmp_path, mcs, snr_db, slack):
-    """However long they are, and however many: the front end holds 5,600 cycles of samples."""
+    """However long they are, and however many: the front end holds 14,000 cycles of samples."""
     scheme = scheme_of(mcs, ldpc=True, short_prefix=True)
     lengths = [30 * scheme.data_bits, *[2 * scheme.data_bits] * 4, 30, 30, 30]
     packets = [(scheme, length, snr_db) for length in lengths]

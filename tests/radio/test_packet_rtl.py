@@ -165,13 +165,9 @@ def test_dc_gives_no_frame_and_hides_none():
     assert good_mpdus(run) == [CONTENT] and run.counters["packets"] == 1
 
 
-overruns = pytest.mark.xfail(strict=True, reason="a cut LDPC packet of MCS 0 causes an overrun")
-
-
 @soak
-@pytest.mark.parametrize(
-    ("mcs", "ldpc"), [(0, False), pytest.param(0, True, marks=overruns), (12, False), (12, True)]
-)
+@pytest.mark.parametrize("mcs", [0, 12])
+@pytest.mark.parametrize("ldpc", [False, True])
 def test_a_packet_that_stops_or_is_drowned_costs_that_packet_alone(mcs, ldpc):
     stopped, drowned = packet(mcs, LONG, ldpc=ldpc)[:, :1300], packet(mcs, LONG, 20, ldpc=ldpc)
     strong = packet(11, level=400, ldpc=not ldpc)
