@@ -22,6 +22,9 @@ def command(
     rom: Annotated[
         str, typer.Option(metavar="STYLE", help="initial, or case for a chip: no power-up values.")
     ] = "initial",
+    bus_width: Annotated[
+        int | None, typer.Option(metavar="BITS", help="Add a top for a DMA engine of this width.")
+    ] = None,
     settings: common.SetOption = None,
     as_json: common.JsonOption = False,
 ) -> None:
@@ -31,6 +34,13 @@ def command(
     design = common.chosen_design(source, settings)
     with common.progress_bar(f"Generating the {block}"):
         written = write_verilog(
-            design, output, block, prefix=prefix, clock_mhz=clock, split=split, rom=rom
+            design,
+            output,
+            block,
+            prefix=prefix,
+            clock_mhz=clock,
+            split=split,
+            rom=rom,
+            bus_width=bus_width,
         )
     common.print_result(written._asdict(), as_json)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from mimorx import hw
+from mimorx.hw.axi.dma import DmaShell
 from mimorx.hw.axi.shell import AxiShell, ConverterShell
 from mimorx.hw.frontend.crossing import ConverterTop, takes_samples
 from mimorx.hw.readable import write_modules
@@ -22,9 +23,11 @@ class Sources(NamedTuple):
         return {path: text for own in self.by_top.values() for path, text in own.items()}
 
 
-def _outer_tops(shell: AxiShell) -> Iterator[tuple[str, Any, list[Any]]]:
+def _outer_tops(shell: AxiShell, dma: DmaShell | None) -> Iterator[tuple[str, Any, list[Any]]]:
     """The name, the elaboratable and the ports of each top round the core."""
     yield shell.name, shell, own_ports(shell)
+    if dma:
+        yield dma.name, dma, own_ports(dma)
     if shell.takes_packets:
         converter = ConverterShell(shell)
         yield converter.name, converter, own_ports(converter)
@@ -33,17 +36,19 @@ def _outer_tops(shell: AxiShell) -> Iterator[tuple[str, Any, list[Any]]]:
         yield f"{shell.core_name}_adc", *flat_top(crossing, "crossing")
 
 
-def plain_sources(shell: AxiShell, block: str, prefix: str) -> Sources:
+def plain_sources(shell: AxiShell, block: str, prefix: str, dma: DmaShell | None) -> Sources:
     """The core's file is the very text that is simulated and synthesised."""
     texts = {shell.core_name: hw.verilog_text(shell.design, block, prefix)}
-    texts |= {name: to_verilog(top, name, ports) for name, top, ports in _outer_tops(shell)}
+    texts |= {name: to_verilog(top, name, ports) for name, top, ports in _outer_tops(shell, dma)}
     return Sources({name: {f"{name}.v": text} for name, text in texts.items()})
 
 
-def readable_sources(shell: AxiShell, block: str, split: bool, uses_initial: bool) -> Sources:
+def readable_sources(
+    shell: AxiShell, block: str, split: bool, uses_initial: bool, dma: DmaShell | None
+) -> Sources:
     library, by_top = Library(uses_initial), {}
     core = flat_top(hw.build_block(shell.design, block), block)
-    for name, top, ports in [(shell.core_name, *core), *_outer_tops(shell)]:
+    for name, top, ports in [(shell.core_name, *core), *_outer_tops(shell, dma)]:
         known = len(library.modules)
         write_modules(library, top, name, ports, shell.design.formats)
         added = dict(list(library.modules.items())[known:])

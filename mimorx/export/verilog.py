@@ -43,14 +43,15 @@ def write_verilog(
     clock_mhz: float = 75.0,
     split: bool = False,
     rom: str = "initial",
+    bus_width: int | None = None,
 ) -> Verilog:
     """Write the Verilog, its testbench with vectors, a C header, tool files and a datasheet.
 
     `split` writes a commented file for each module. With `rom = "case"`, nothing needs a value at
-    power-up, so the Verilog suits a chip.
+    power-up, so the Verilog suits a chip. `bus_width` adds a top for a DMA engine, with a driver.
     """
     with sole_writer(Path(folder)):
-        return Bundle(design, block, prefix, clock_mhz, split, rom).write(Path(folder))
+        return Bundle(design, block, prefix, clock_mhz, split, rom, bus_width).write(Path(folder))
 
 
 class Bundle:
@@ -64,9 +65,11 @@ class Bundle:
         clock_mhz: float = 75,
         split: bool = False,
         rom: str = "initial",
+        bus_width: int | None = None,
     ) -> None:
         from mimorx.export import datasheet
         from mimorx.export.sources import plain_sources, readable_sources
+        from mimorx.hw.axi.dma import INTERRUPT_REGISTERS, DmaShell
         from mimorx.hw.axi.registers import identity
         from mimorx.hw.axi.shell import AxiShell
         from mimorx.sim.axi_vectors import packet_bench, vector_files
@@ -79,10 +82,11 @@ class Bundle:
         uses_initial = choice("initial", "case")("rom", rom) == "initial"
         shell = AxiShell(design, block, prefix)
         self._top, self._core = top, core = shell.name, shell.core_name
+        dma = None if bus_width is None else DmaShell(shell, bus_width)
         if split or not uses_initial:
-            sources = readable_sources(shell, block, split, uses_initial)
+            sources = readable_sources(shell, block, split, uses_initial, dma)
         else:
-            sources = plain_sources(shell, block, prefix)
+            sources = plain_sources(shell, block, prefix, dma)
         self._verilog = sources.texts
         converter_top = f"{core}_adc" if f"{core}_adc" in sources.by_top else None
         if shell.takes_packets:
@@ -94,6 +98,8 @@ class Bundle:
             "files_of": {name: list(files) for name, files in sources.by_top.items()},
             "is_readable": bool(sources.ram_table),
             "is_split": split,
+            "dma": dma,
+            "interrupt_registers": INTERRUPT_REGISTERS,
             "tools_tried": _TOOLS_TRIED,
             "block": block,
             "shell": shell,
@@ -120,6 +126,9 @@ class Bundle:
             | {core + suffix: render(template, **values) for template, suffix in _TEXTS.items()}
             | {f"vectors/{name}": text for name, text in vector_files(shell, bench).items()}
         )
+        if dma:
+            self._texts[f"{dma.name}.h"] = render("driver.h.j2", **values)
+            self._texts[f"{dma.name}_tb.cpp"] = render("driver_bench.cpp.j2", **values)
         if sources.ram_table:
             self._texts[f"{core}_rams.csv"] = sources.ram_table
         if split:

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 import yaml
 
-from mimorx import golden, hw, load_design
+from mimorx import InputError, golden, hw, load_design
 from mimorx.blocks import encode
 from mimorx.export import write_verilog
 from mimorx.export.datasheet import facts
@@ -205,3 +205,27 @@ def test_the_datasheet_describes_every_block_of_every_detector(name):
         for member in (member for word in shell.packing for member in word.members):
             assert told["meanings"][member.name]
             assert member.format is None or member.format.width == member.bits
+
+
+@pytest.mark.parametrize(
+    ("settings", "block", "width", "split"),
+    [
+        pytest.param({}, "turbo", 32, False, marks=pytest.mark.budget),
+        pytest.param({"flexible.block": 64}, "receiver", 256, True, marks=pytest.mark.soak),
+    ],
+)
+def test_the_driver_runs_against_the_dma_top(tmp_path, settings, block, width, split):
+    written = write_verilog(TINY.replace(settings), tmp_path, block, bus_width=width, split=split)
+    assert "PASS: 3 frames" in passes(tmp_path, "make", "lint", "driver")
+    c99 = ["g++", "-xc", "-std=c99", "-Wall", "-pedantic", "-Werror", "-fsyntax-only"]
+    passes(tmp_path, *c99, f"{written.core}_dma.h")
+    path = tmp_path / "vectors" / "expected.hex"
+    path.write_text(re.sub(r".$", lambda digit: f"{int(digit[0], 16) ^ 1:x}", path.read_text()))
+    assert "FAIL: a frame's bytes differ" in run(tmp_path, "make", "driver").stdout
+
+
+def test_a_bus_width_must_be_usual_and_a_front_end_takes_none(tmp_path):
+    with pytest.raises(InputError, match=r"bus width = 48 .*32, 64"):
+        write_verilog(TINY, tmp_path, "qrd", bus_width=48)
+    with pytest.raises(InputError, match="not in frames"):
+        write_verilog(load_design("testbed-2x2"), tmp_path, "fft", bus_width=64)

@@ -17,6 +17,12 @@ PLAN = json.loads(Path(os.environ["MIMORX_PLAN"]).read_text())
 GOOD, BAD = PLAN["frames"]
 ERROR, OK, PASSES = 0x1, 0x100, 0xFF0000  # in m_axis_tuser
 scenario = cocotb.test(timeout_time=1, timeout_unit="ms")
+#: For the top with a bus width: the bytes of its header, its trailer, and the block's beats.
+DMA = PLAN["dma"]
+
+
+def scenario_if(applies):
+    return scenario if applies else lambda test: None
 
 
 class Core:
@@ -27,8 +33,10 @@ class Core:
         logging.getLogger(f"cocotb.{dut._name}").setLevel(logging.ERROR)
         clocking = {"clock": dut.aclk, "reset": dut.aresetn, "reset_active_level": False}
         stream = axi.AxiStreamBus.from_prefix
-        self.source = axi.AxiStreamSource(stream(dut, "s_axis"), byte_lanes=1, **clocking)
-        self.sink = axi.AxiStreamSink(stream(dut, "m_axis"), byte_lanes=1, **clocking)
+        lanes = {} if DMA else {"byte_lanes": 1}
+        self.source = axi.AxiStreamSource(stream(dut, "s_axis"), **lanes, **clocking)
+        self.sink = axi.AxiStreamSink(stream(dut, "m_axis"), **lanes, **clocking)
+        self.side_band = dut.m_axis_tkeep if DMA else dut.m_axis_tuser
         self.bus = axi.AxiLiteMaster(axi.AxiLiteBus.from_prefix(dut, "s_axil"), **clocking)
 
     @classmethod
@@ -49,7 +57,7 @@ class Core:
 
     async def watch(self):
         dut, refused, edge = self.dut, None, RisingEdge(self.dut.aclk)
-        outputs = dut.m_axis_tvalid, dut.m_axis_tlast, dut.m_axis_tdata, dut.m_axis_tuser
+        outputs = dut.m_axis_tvalid, dut.m_axis_tlast, dut.m_axis_tdata, self.side_band
         while True:
             await edge
             self.cycle += 1
@@ -63,9 +71,12 @@ class Core:
 
     def send(self, beats):
         data, user = zip(*beats, strict=True)
-        self.source.send_nowait(axi.AxiStreamFrame(list(data), tuser=list(user)))
+        frame = packet_of(beats) if DMA else axi.AxiStreamFrame(list(data), tuser=list(user))
+        self.source.send_nowait(frame)
 
     async def receive(self):
+        if DMA:
+            return beats_of(bytes(await self.sink.recv()))[1]
         frame = await self.sink.recv(compact=False)
         return [list(beat) for beat in zip(frame.tdata, frame.tuser, strict=True)]
 
@@ -83,6 +94,19 @@ class Core:
         while not pin.value:
             await RisingEdge(pin)
             await RisingEdge(self.dut.aclk)
+
+
+def packet_of(beats, tag=0):
+    header = (beats[0][1] << 32 | tag).to_bytes(DMA["header"], "little")
+    return header + b"".join(data.to_bytes(DMA["in"], "little") for data, _ in beats)
+
+
+def beats_of(packet):
+    """Its tag, and its beats as the AXI top would give them."""
+    body, size = packet[: -DMA["trailer"]], DMA["out"]
+    status, tag = divmod(int.from_bytes(packet[len(body) :], "little"), 2**32)
+    firsts = range(0, len(body), size)
+    return tag, [[int.from_bytes(body[first : first + size], "little"), status] for first in firsts]
 
 
 def coin(seed):
@@ -118,16 +142,19 @@ async def a_last_beat_waits_a_thousand_cycles(dut):
     taken = []
     while True:
         await core.until(dut.m_axis_tvalid)
-        taken.append([int(dut.m_axis_tdata.value), int(dut.m_axis_tuser.value)])
+        taken.append([int(dut.m_axis_tdata.value), int(core.side_band.value)])
         if is_last := dut.m_axis_tlast.value:
             await ClockCycles(dut.aclk, 1000)
-            assert await core.read("status", "frames") == [1, 0]
+            assert await core.read("status") == [1]
+            assert DMA or await core.read("frames") == [0]  # which counts inside the DMA top
         dut.m_axis_tready.value = 1
         await RisingEdge(dut.aclk)
         dut.m_axis_tready.value = 0
         await RisingEdge(dut.aclk)
         if is_last:
             break
+    if DMA:
+        _, taken = beats_of(b"".join(d.to_bytes(keep.bit_count(), "little") for d, keep in taken))
     assert taken == GOOD["out"]
     core.sink.assert_reset(False)
     assert await core.receive() == BAD["out"]
@@ -198,7 +225,27 @@ async def values_outside_their_format_saturate_and_are_counted(dut):
     assert await core.read("saturations") == [PLAN["loud"]["saturations"]]
 
 
-@scenario
+@scenario_if(DMA)
+async def tags_return_a_malformed_packet_is_flagged_and_the_interrupt_follows(dut):
+    core, enable, pending = await Core.start(dut), 0x80, 0x84
+    whole = packet_of(GOOD["in"], 0xC0DE0001)
+    holed = axi.AxiStreamFrame(whole, tkeep=[1] * 9 + [0] + [1] * (len(whole) - 10))
+    malformed = [whole[:4], whole[: DMA["header"]], whole[:-1], whole + b"\0", holed]
+    for number, packet in enumerate(malformed):
+        core.source.send_nowait(packet)
+        core.source.send_nowait(packet_of(GOOD["in"], number))
+    for number in range(len(malformed)):
+        tag, flagged = beats_of(bytes(await core.sink.recv()))
+        assert (tag, flagged[-1][1] & (ERROR | OK | PASSES)) == (0xC0DE0001, ERROR)
+        assert beats_of(bytes(await core.sink.recv())) == (number, GOOD["out"])
+    assert (await core.bus.read_dword(pending), dut.irq.value) == (1, 0)
+    await core.bus.write_dword(enable, 1)
+    assert (await core.bus.read_dword(enable), dut.irq.value) == (1, 1)
+    await core.bus.write_dword(pending, 1)
+    assert (await core.bus.read_dword(pending), dut.irq.value) == (0, 0)
+
+
+@scenario_if(not DMA)
 async def the_latency_is_the_datasheets(dut):
     core = await Core.start(dut)
     await core.check(GOOD)  # by its end the memories have been zeroed

@@ -11,6 +11,7 @@ from cocotb_tools.runner import get_results, get_runner
 from mimorx import fixedpoint, golden, hw, load_design
 from mimorx.export.datasheet import facts, latencies
 from mimorx.export.sources import plain_sources
+from mimorx.hw.axi.dma import DmaShell
 from mimorx.hw.axi.registers import REGISTERS, identity
 from mimorx.hw.axi.shell import AxiShell
 from mimorx.sim import simulators
@@ -114,10 +115,34 @@ def bounded_frames(shell, design, block):
 
 @pytest.mark.parametrize(("design", "block"), CORES.values(), ids=CORES)
 def test_a_core_survives_its_surroundings(design, block, tmp_path, monkeypatch):
+    run_scenarios(design, block, None, tmp_path, monkeypatch)
+
+
+@pytest.mark.parametrize(
+    ("design", "block", "width"),
+    [
+        (FIXED, "demapper", 64),
+        pytest.param(FLEXIBLE, "turbo", 32, marks=pytest.mark.soak),
+        pytest.param(FLEXIBLE, "receiver", 128, marks=pytest.mark.soak),
+    ],
+)
+def test_a_dma_top_survives_its_surroundings(design, block, width, tmp_path, monkeypatch):
+    run_scenarios(design, block, width, tmp_path, monkeypatch)
+
+
+def run_scenarios(design, block, width, tmp_path, monkeypatch):
     shell = AxiShell(design, block, "own")
+    dma, words = width and DmaShell(shell, width), shell.packing
     pair = frames(shell, noisy_frames(design, block, [20, -8], seed=0).bench)
     plan = {
         "frames": pair,
+        "dma": dma
+        and {
+            "header": dma.header_bytes,
+            "trailer": dma.trailer_bytes,
+            "in": words.input_data.size,
+            "out": words.output_data.size,
+        },
         "loud": loud_frame(shell, design, block),
         "illegal": illegal_frames(shell, pair[0]["in"]),
         "decodes": shell.decodes,
@@ -129,12 +154,14 @@ def test_a_core_survives_its_surroundings(design, block, tmp_path, monkeypatch):
         "registers": {name: register.address for name, register in REGISTERS.items()},
     }
     (tmp_path / "plan.json").write_text(json.dumps(plan))
-    (tmp_path / "core.v").write_text("".join(plain_sources(shell, block, "own").texts.values()))
+    (tmp_path / "core.v").write_text(
+        "".join(plain_sources(shell, block, "own", dma).texts.values())
+    )
     monkeypatch.setenv("PATH", simulators.search_path("icarus"))
     monkeypatch.setenv("PYTHONWARNINGS", "ignore::DeprecationWarning")  # cocotbext-axi's
     monkeypatch.setenv("COCOTB_REWRITE_ASSERTION_FILES", "scenarios.py")
     monkeypatch.syspath_prepend(Path(__file__).parent)
-    runner, top = get_runner("icarus"), {"hdl_toplevel": shell.name, "build_dir": tmp_path}
+    runner, top = get_runner("icarus"), {"hdl_toplevel": (dma or shell).name, "build_dir": tmp_path}
     runner.build(sources=[tmp_path / "core.v"], timescale=("1ns", "1ps"), **top)
     results = runner.test(
         "scenarios", extra_env={"MIMORX_PLAN": str(tmp_path / "plan.json")}, **top
