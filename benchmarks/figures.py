@@ -32,7 +32,6 @@ from measuring import (
 from realtime_figures import (
     REALTIME_MHZ,
     WIDE,
-    WIDE_MHZ,
     realtime,
     realtime_20mhz,
     realtime_gates,
@@ -244,7 +243,7 @@ GROUPS: dict[str, Callable[[], Rows]] = {
     "realtime-board": lambda: routed("lte-realtime", "ulx3s-85f", REALTIME_MHZ, seeds=(1, 2)),
     "realtime-turbo": lambda: routed("lte-realtime", "ulx3s-85f", CLOCK_MHZ, "turbo"),
     "realtime-20mhz": realtime_20mhz,
-    "20mhz-board": lambda: routed(WIDE, "ulx3s-85f", WIDE_MHZ),
+    "20mhz-board": lambda: routed(WIDE, "ulx3s-85f", REALTIME_MHZ),
     "gates": gates,
     "board-4x4": lambda: routed("lte-4x4", "ulx3s-85f", CLOCK_MHZ),
     "board-2x2": lambda: routed("lte-2x2", "ulx3s-45f", 50),

@@ -11,7 +11,7 @@ from mimorx.study.rates.pace import Pace
 
 REALTIME, REALTIME_MHZ = load_design("lte-realtime"), 62.5
 PACE = Pace(CARRIER_VECTORS_A_SECOND, REALTIME_MHZ)
-WIDE, WIDE_MHZ = Path(__file__).parent.parent / "examples" / "lte-20mhz.toml", 68.75
+WIDE = Path(__file__).parent.parent / "examples" / "lte-20mhz.toml"
 _AT = f"7.2 M vectors/s and {REALTIME_MHZ} MHz"
 
 
@@ -54,11 +54,11 @@ def realtime_gates() -> Rows:
 
 
 def realtime_20mhz() -> Rows:
-    design, pace = load_design(WIDE), Pace(2 * CARRIER_VECTORS_A_SECOND, WIDE_MHZ)
+    design, pace = load_design(WIDE), Pace(2 * CARRIER_VECTORS_A_SECOND, REALTIME_MHZ)
     [point] = sweep(design, 4.5, frames=5000, **pace._asdict()).points
     yield (
         f"`examples/{WIDE.name}` behind a 20 MHz carrier, at 4.5 dB",
         f"FER {point.fer:.4f}, worst latency {point.worst_latency_us:.0f} µs",
-        f"{counted(point)}, at 14.4 M vectors/s and {WIDE_MHZ} MHz; {point.cut_frames} cut, "
+        f"{counted(point)}, at 14.4 M vectors/s and {REALTIME_MHZ} MHz; {point.cut_frames} cut, "
         f"{point.dropped_frames} dropped",
     )
