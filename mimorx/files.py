@@ -90,6 +90,9 @@ def require_picture_path(path: Path | None) -> None:
 def write_picture(figure: "Figure", path: Path) -> Path:
     """Write a PNG, SVG or PDF file, by the ending of `path`."""
     require_picture_suffix(path)
-    with writing_whole(path) as file:
+    from matplotlib import rc_context
+
+    # Journals refuse the Type 3 fonts that a PDF gets otherwise.
+    with writing_whole(path) as file, rc_context({"pdf.fonttype": 42}):
         figure.savefig(file, format=path.suffix[1:], dpi=110)
     return path

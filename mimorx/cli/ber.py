@@ -6,14 +6,23 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from mimorx.cli import common
-from mimorx.cli.study_options import ClockOption, PlotOption, StoredOption, VectorRateOption
+from mimorx.cli.study_options import (
+    ClockOption,
+    PlotOption,
+    StoredOption,
+    VaryOption,
+    VectorRateOption,
+    parse_varied,
+)
 from mimorx.errors import InputError
 from mimorx.files import require_picture_path, write_picture
 
 if TYPE_CHECKING:
-    from mimorx.study import Point, Sweep, Threshold
+    from mimorx.study import Family, Point, Sweep, Threshold
 
 _MAX_STEPS = 1000
+_COLUMNS = ["model", "Eb/N0", "frames", "frame errors", "bit errors"]
+_COLUMNS += ["FER", "95% interval", "BER", "95% interval", "seconds"]
 
 
 def command(
@@ -49,6 +58,7 @@ def command(
             "--from-samples", help="Go through a burst's samples and each model's front end."
         ),
     ] = False,
+    vary: VaryOption = None,
     output: common.OptionalOutputOption = None,
     stored: StoredOption = False,
     plot: PlotOption = None,
@@ -56,45 +66,55 @@ def command(
     as_json: common.JsonOption = False,
 ) -> None:
     """Measure error rates. With -o, write a CSV and a plot, and resume an interrupted sweep."""
-    from mimorx.study import error_rates, read_sweep, sweep_figure
+    from mimorx import study
 
     require_picture_path(plot)
+    result: Sweep | Family
     if stored:
-        if output is None or ebn0 or design or assignments or vector_rate or clock or from_samples:
+        if output is None or any(
+            (ebn0, design, assignments, vector_rate, clock, from_samples, vary)
+        ):
             raise InputError(
                 "--stored takes the design and the points from the folder: "
                 f"write mimorx ber --stored -o {output or 'DIR'}"
             )
-        sweep = read_sweep(output, target_ber=target_ber)
+        result = study.read_sweep(output, target_ber=target_ber)
     elif ebn0 is None:
         raise InputError("give the points with --ebn0, as in --ebn0 1:2:0.25")
     else:
         chosen, grid = common.chosen_design(design, assignments), parse_ebn0(ebn0)
+        keys = parse_varied(vary)
         with common.progress_bar("Counting errors") as progress:
-            sweep = error_rates(
-                chosen,
-                grid,
-                models=None if models is None else models.lower().replace(",", " ").split(),
-                frames=frames,
-                errors=errors,
-                seed=seed,
-                target_ber=target_ber,
-                jobs=jobs,
-                scheduler=scheduler,
-                folder=output,
-                progress=progress,
-                vector_rate=vector_rate,
-                clock_mhz=clock,
-                from_samples=from_samples,
-            )
+            options: dict[str, Any] = {
+                "models": None if models is None else models.lower().replace(",", " ").split(),
+                "frames": frames,
+                "errors": errors,
+                "seed": seed,
+                "target_ber": target_ber,
+                "jobs": jobs,
+                "scheduler": scheduler,
+                "folder": output,
+                "progress": progress,
+                "vector_rate": vector_rate,
+                "clock_mhz": clock,
+                "from_samples": from_samples,
+            }
+            if keys:
+                result = study.varied_error_rates(chosen, keys, grid, **options)
+            else:
+                result = study.error_rates(chosen, grid, **options)
         if output:
             common.note(f"Wrote ber.csv, ber.json, ber.png and ber.svg in {output}")
     if plot:
-        write_picture(sweep_figure(sweep), plot)
+        is_one = isinstance(result, study.Sweep)
+        draw: Any = study.sweep_figure if is_one else study.family_figure
+        write_picture(draw(result), plot)
     if as_json:
-        common.print_json(sweep.as_dict())
+        common.print_json(result.as_dict())
+    elif isinstance(result, study.Family):
+        _print_family(result)
     else:
-        print_sweep(sweep)
+        print_sweep(result)
 
 
 def parse_ebn0(text: str, option: str = "--ebn0") -> list[float]:
@@ -120,9 +140,21 @@ def parse_ebn0(text: str, option: str = "--ebn0") -> list[float]:
 
 
 def print_sweep(sweep: "Sweep") -> None:
-    counts = ["model", "Eb/N0", "frames", "frame errors", "bit errors"]
-    columns = [*counts, "FER", "95% interval", "BER", "95% interval", "seconds"]
-    common.print_table(columns, map(_row, sweep.points))
+    common.print_table(_COLUMNS, map(_row, sweep.points))
+    _print_findings(sweep)
+
+
+def _print_family(family: "Family") -> None:
+    sweeps = family.sweeps.items()
+    rows = ([label, *_row(point)] for label, own in sweeps for point in own.points)
+    common.print_table(["design", *_COLUMNS], rows)
+    for label, sweep in sweeps:
+        if sweep.from_samples or sweep.vector_rate or sweep.loss or sweep.thresholds:
+            print(f"\nWith {label}:")
+            _print_findings(sweep)
+
+
+def _print_findings(sweep: "Sweep") -> None:
     if sweep.from_samples:
         unit = "packets" if sweep.design.air.packet_bytes else "frames of bursts"
         print(f"\nFrom samples: these are {unit}, and one that was missed is lost")

@@ -5,6 +5,7 @@ from mimorx.study.compare import Contender, compare_designs, comparison_figure
 from mimorx.study.exit import ExitChart, exit_chart, exit_figure
 from mimorx.study.published import Row, published_results, reproduce
 from mimorx.study.rates.curves import Loss, Point, Sweep, Threshold
+from mimorx.study.rates.family import Family, family_figure, varied_error_rates
 from mimorx.study.rates.output import sweep_csv, sweep_figure, sweep_svg
 from mimorx.study.rates.store import read_sweep
 from mimorx.study.rates.sweep import error_rates
@@ -12,6 +13,7 @@ from mimorx.study.rates.sweep import error_rates
 __all__ = [
     "Contender",
     "ExitChart",
+    "Family",
     "Goodput",
     "Loss",
     "Point",
@@ -23,6 +25,7 @@ __all__ = [
     "error_rates",
     "exit_chart",
     "exit_figure",
+    "family_figure",
     "goodput",
     "goodput_figure",
     "published_results",
@@ -31,4 +34,5 @@ __all__ = [
     "sweep_csv",
     "sweep_figure",
     "sweep_svg",
+    "varied_error_rates",
 ]

@@ -131,3 +131,16 @@ def test_the_rtl_counts_what_the_bit_true_model_counts():
     fixed, rtl = ([row[1:] for row in counts(sweep) if row[0] == m] for m in ("fixed", "rtl"))
     assert rtl == fixed
     assert sweep.points[0].frame_errors > 0
+
+
+def test_varied_designs_share_their_frames_a_table_and_a_plot(cli, tmp_path):
+    options = ["--ebn0=2,4,12", "--frames=200", "--errors=0", "--json"]
+    places = ["-o", tmp_path, "--plot", tmp_path / "all.pdf"]
+    result = cli("ber", "tiny", "--vary=schedule.inner=[1],[2,2]", *options, *places).json
+    for label in ("schedule.inner=[1]", "schedule.inner=[2,2]"):
+        alone = cli("ber", "tiny", "--set", label, *options).json["points"]
+        own = [point for point in result["points"] if point["design"] == label]
+        assert [point["bit_errors"] for point in own] == [point["bit_errors"] for point in alone]
+    assert result["points"][0]["bit_errors"] > own[0]["bit_errors"] > 0
+    assert (tmp_path / "ber.csv").read_text().startswith("design,model,")
+    assert b"/Type3" not in (tmp_path / "all.pdf").read_bytes()
