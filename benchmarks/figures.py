@@ -38,6 +38,7 @@ from realtime_figures import (
     realtime_rtl,
 )
 from transport_figures import transport_rates, transport_realtime
+from wide_figures import wide
 from wifi_figures import wifi_4x4, wifi_gains, wifi_paced, wifi_rates
 
 from mimorx import boards, fixedpoint, golden, hw, load_design
@@ -271,6 +272,7 @@ GROUPS: dict[str, Callable[[], Rows]] = {
     "wifi-board": lambda: routed("wifi-ht20", "ulx3s-85f", CLOCK_MHZ, "radio"),
     "transport-rates": transport_rates,
     "transport-realtime": transport_realtime,
+    "wide": wide,
     "detectors": detectors,
     "precoded": precoded,
     "switching": switching,

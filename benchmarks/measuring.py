@@ -30,8 +30,11 @@ def counted(point: Point) -> str:
     return f"{point.frame_errors} in {point.frames:,} frames"
 
 
-def loss_row(title: str, design: Any, most: int, step_db: float = 0.12) -> tuple[str, str, str]:
-    middle = required_ebn0(design, 2000, SEED)
+def loss_row(
+    title: str, design: Any, most: int, step_db: float = 0.12, middle: float | None = None
+) -> tuple[str, str, str]:
+    """`middle` is the Eb/N0 for that FER, if it is known."""
+    middle = required_ebn0(design, 2000, SEED) if middle is None else middle
     result = sweep(design, [middle - step_db, middle, middle + step_db], frames=most, errors=300)
     gap, frames = result.loss, ", ".join(f"{p.frames:,}" for p in result.curve("fixed"))
     return (

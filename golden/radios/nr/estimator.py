@@ -26,7 +26,8 @@ _WINDOW_BLOCKS = 8  # that the filter across the subcarriers reads
 _REACHES = 0.064 / 2 ** np.arange(8, -1, -0.5)
 _NOISES = 10 ** (np.arange(-60, 21) / 10)  # of a pilot's estimate, over the channel's power
 _DOPPLERS = np.array([0, *(0.064 / 2 ** np.arange(8, -0.5, -0.5))])  # in cycles a symbol
-_SURE = 3  # standard deviations by which an angle must differ from 0
+#: Standard deviations by which an angle must differ from 0. A false one can lose the slot.
+_SURE = 4
 
 
 class Estimate(NamedTuple):
@@ -60,7 +61,8 @@ def sure_angle(products: np.ndarray) -> float:
     total = products.sum()
     angle = float(np.angle(total))
     scatter = np.linalg.norm((products * np.exp(-1j * angle)).imag)
-    return angle if abs(angle * total) > _SURE * scatter else 0.0
+    distance = abs(total.imag) if total.real > 0 else abs(total)  # from the angle 0
+    return angle if distance > _SURE * scatter else 0.0
 
 
 def mean_delay(grant: Allocation, grid: np.ndarray) -> float:
