@@ -26,6 +26,7 @@ def propagate(
     more `moments` at which the paths are drawn.
     """
     channel, step, count = design.channel, design.air.oversampling, sent.shape[1]
+    channel.check_senders(len(sent))
     fading = Fading(design, np.linspace(0, count / step, max(moments, _MOMENTS)))
     own = fading.link_paths(_gaussians(random, 1, *fading.draw_shape(len(sent))))
     received = _through(sent, own[0], (fading.delays + channel.delay) * step)

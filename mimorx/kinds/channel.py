@@ -156,6 +156,11 @@ class Channel(Keys):
     def check_size(self, rx: int, senders: int) -> None:
         """Refuse keys that do not suit the largest H of a core."""
 
+    def check_senders(self, senders: int) -> None:
+        """A recording may have more senders than its design has streams."""
+        if 0 < len(powers := list(self.stream_powers_db)) < senders:
+            refuse("channel.stream_powers_db", powers, f"this signal has {senders} senders")
+
     def burst_notices(self, prefix_ns: float) -> Iterable[str]:
         """What its user should know about a burst with this cyclic prefix."""
         return ()

@@ -35,9 +35,6 @@ def over_the_air(
 ) -> np.ndarray:
     """From samples (senders, n) at the rate of `air` to `link.rx` antennas. N0 is a carrier's."""
     senders, channel = len(samples), design.channel
-    channel.check_size(design.link.rx, senders)
-    if len(powers := list(channel.stream_powers_db)) not in (0, senders):
-        refuse("channel.stream_powers_db", powers, f"these grants have {senders} antennas")
     cycles = channel.doppler_hz * samples.shape[1] / air.sample_rate
     if cycles > _MOST_CYCLES:
         legal = f"the recording would last {cycles:.0f} of its cycles, and may last {_MOST_CYCLES}"

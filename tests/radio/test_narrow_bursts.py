@@ -14,7 +14,9 @@ def narrow(small, fft, carriers, streams=2):
 
 
 @pytest.mark.parametrize("model", ["float", "fixed"])
-@pytest.mark.parametrize("shape", [(2048, 72), (2048, 12), (512, 24, 4), (256, 12, 1), (64, 12)])
+@pytest.mark.parametrize(
+    "shape", [(4096, 144), (2048, 72), (2048, 12), (512, 24, 4), (256, 12, 1), (64, 12)]
+)
 def test_each_is_found_once_and_decoded(small, model, shape):
     design, random = narrow(small, *shape), np.random.default_rng(0)
     sent = [make_burst(design, random) for _ in range(3)]

@@ -76,6 +76,15 @@ def test_a_slot_decodes_through_fading_with_a_late_start(tmp_path, changes, keys
     assert block.carrier_offset_hz == pytest.approx(offset, abs=keys.get("channel.doppler_hz", 80))
 
 
+@pytest.mark.parametrize(
+    "key", [{"stream_powers_db": [0, 3]}, {"correlation_tx": [[1, 0], [0, 1]]}]
+)
+def test_a_channel_for_two_senders_refuses_four(tmp_path, key):
+    design = DESIGN.replace({f"channel.{name}": value for name, value in key.items()})
+    with pytest.raises(InputError, match="this signal has 4 senders"):
+        sent(tmp_path, document(FOUR), design, ebn0_db=10)
+
+
 def test_slots_of_60_khz_differ_in_length_and_may_be_shared(tmp_path):
     own = [{"slot": 38}, {"slot": 38, "prb_start": 14, "n_prb": 10}, {"slot": 39}, {"slot": 1}]
     grants = document(*(changes | {"scs_khz": 60, "carrier_hz": 28e9 + 1e4} for changes in own))

@@ -62,6 +62,11 @@ class Fading(Channel):
             if isinstance(value, tuple) and len(value) != count:
                 refuse(f"channel.{name}", value, f"this link takes {count} rows of {count}")
 
+    def check_senders(self, senders: int) -> None:
+        super().check_senders(senders)
+        if isinstance(rows := self.correlation_tx, tuple) and len(rows) < senders:
+            refuse("channel.correlation_tx", rows, f"this signal has {senders} senders")
+
     @property
     def _sides(self) -> tuple[Any, Any]:
         return self.correlation_tx, self.correlation_rx
