@@ -26,9 +26,9 @@ def word(qm, tbs, **keys):
     return Codeword(qm=qm, tbs=tbs, **{"seed": 1000 * tbs + qm} | keys)
 
 
-def grant(codewords, vectors, snr_db, seed=0, payloads=None, **options):
-    _, *given = noisy_grant(codewords, vectors, 2, snr_db, seed, payloads)
-    codes = vector_codes(CORE, transmission(codewords, vectors), *given)
+def grant(codewords, vectors, snr_db, seed=0, payloads=None, core=CORE, **options):
+    _, *given = noisy_grant(codewords, vectors, core.link.rx, snr_db, seed, payloads)
+    codes = vector_codes(core, transmission(codewords, vectors), *given)
     return Grant(codewords, codes, **options)
 
 
@@ -138,3 +138,23 @@ def test_a_deadline_cuts_passes_and_not_vectors(rtl):
     assert list(run.mismatches()) == []
     assert {bool(own.any()) for both in run.cut for own in both} == {False, True}
     assert run.longest_wait < 60
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize(
+    ("keys", "codewords"),
+    [
+        ({"detector.kind": "mmse-ic"}, [word(2, 16), word(6, 72)]),
+        ({"detector.kind": "lmmse", "schedule.inner": [2]}, [word(4, 40), word(2, 16)]),
+        ({"link.modulation": "256qam"}, [word(8, 104), word(4, 40)]),
+        ({"link.tx": 4, "detector.k": 2}, [word(2, 40, layers=2), word(6, 152, layers=2)]),
+    ],
+    ids=["mmse-ic", "lmmse", "256qam", "4x4"],
+)
+def test_other_cores_equal_the_model(keys, codewords):
+    small = {"link.tx": 2, "code.block": 40, "schedule.inner": [1, 1], "flexible.vectors": 24}
+    core = lte_core(load_design("lte-2x2", small | keys))
+    grants = [grant(codewords, 24, db, core=core, keep_combined=db < 10) for db in (-3, 30)]
+    run = BlockDecoder(core, "amaranth").run(grants)
+    assert list(run.mismatches()) == []
+    assert [blocks[1].ok for blocks in run.blocks] == [False, True]
