@@ -105,7 +105,7 @@ def iterate(
     h, y, n0, mask = inputs
     context, kept = detector.prepare(h, y, n0), []
     lengths = [own.coded_bits for own in members]
-    feedback = [np.zeros((len(h), bits), np.float32) for bits in lengths]
+    feedback: list[np.ndarray] = [np.zeros((len(h), bits), np.float32) for bits in lengths]
     for number in itertools.count():
         priors = (scramble(own, mask, at) for own, at in zip(feedback, places, strict=True))
         detected = detector.detect(context, functools.reduce(np.add, priors))

@@ -1,7 +1,7 @@
 """From the codes of a grant's vectors to its transport blocks, whatever the standard."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,7 @@ class TransportDecoder(GrantDecoder):
 
     def __init__(self, core: Design) -> None:
         super().__init__(core)
-        self._loop = functools.lru_cache(maxsize=16)(self._new_loop)
+        self._loop: Callable[..., Loop] = functools.lru_cache(maxsize=16)(self._new_loop)
 
     def _new_detector(self, widths: tuple[int, ...]) -> DetectorModel:
         return self.core.detector_kind.fixedpoint(self.core, None, [bits // 2 for bits in widths])

@@ -91,9 +91,11 @@ class GrantDecoder(ABC):
         for members, groups in batches.items():
             rows = [np.stack([a[g.first : g.stop] for g in groups]) for a in (*inputs, sent.mask)]
             places = list(zip(*(group.members for group in groups), strict=True))
-            given = ([_rows(values, own) for own in places] for values in (soft, most))
+            known, cuts = ([_rows(values, own) for own in places] for values in (soft, most))
             detector = self._detector(sent.widths, len(groups) == 1)
-            results = self._receive(sent.widths, members, detector, rows, *given, keep_combined)
+            results = self._receive(
+                sent.widths, members, detector, rows, known, cuts, keep_combined
+            )
             for own, result in zip(places, results, strict=True):
                 for row, (word, block) in enumerate(own):
                     frames[word][block] = result, row

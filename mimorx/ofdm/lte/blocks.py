@@ -119,7 +119,7 @@ def _word(codeword: Codeword, vectors: int, core: Turbo) -> Word:
     sizes = code_blocks(tbs)
     lengths = coded_lengths(vectors * bits, len(sizes), bits << codeword.diversity)
     buffer = codeword.soft_bits and codeword.soft_bits // len(sizes)
-    keys = asdict(core) | {"rate": None, "rv": codeword.rv, "buffer": buffer}
+    keys: dict[str, Any] = asdict(core) | {"rate": None, "rv": codeword.rv, "buffer": buffer}
     spans = itertools.pairwise(itertools.accumulate((own // bits for own in lengths), initial=0))
     blocks = tuple(
         Block(BlockCode(**keys | size._asdict() | {"coded_bits": length}), *span)
