@@ -15,18 +15,18 @@ from mimorx.sim.transport import BlockDecoder, Grant, noisy_grant
 
 #: The core of docs/transport-blocks.md that keeps up with 10 MHz.
 KEYS: dict[str, Any] = {"link.tx": 2, "link.rx": 2, "link.modulation": "64qam"}
-KEYS |= {"detector.k": 4, "detector.siblings": 2, "code.engines": 8, "schedule.inner": [3, 3]}
+KEYS |= {"detector.k": 4, "detector.siblings": 2, "code.engines": 8, "schedule.inner": [2, 2, 2]}
 KEYS |= {"formats.llr": [4, 2], "formats.prior": [3, 1], "flexible.vectors": 8184}
 KEYS |= {"hardware.cycles_per_vector": 4, "hardware.cycles_per_matrix": 8}
 KEYS |= {"hardware.frames_in_decoder": 2, "hardware.retransmissions": False}
 CORE = lte_core(load_design("lte-flexible", KEYS))
 
-_VECTORS, _GRANTS, _SUBFRAMES = 7200, 6, 6
+_VECTORS, _GRANTS, _SUBFRAMES = 7200, 4, 8
 #: Each codeword's qm and tbs, and an SNR near the waterfall.
 _LOADS = {
-    "two of 64-QAM at rate 0.85": ([(6, 36696)] * 2, 22.0),
-    "two of 16-QAM at rate 1/2": ([(4, 14112)] * 2, 6.5),
-    "16-QAM in 3 blocks and 64-QAM in 4": ([(4, 14112), (6, 21384)], 11.5),
+    "two of 64-QAM at rate 0.85": ([(6, 36696)] * 2, 21.0),
+    "two of 16-QAM at rate 1/2": ([(4, 14112)] * 2, 7.0),
+    "16-QAM in 3 blocks and 64-QAM in 4": ([(4, 14112), (6, 21384)], 11.0),
 }
 
 
@@ -61,7 +61,7 @@ def transport_rates() -> Rows:
 def transport_realtime() -> Rows:
     rtl, pace = BlockDecoder(CORE, "compiled"), 1000 * CLOCK_MHZ / (_VECTORS + 1)
     for name, (sizes, snr_db) in _LOADS.items():
-        for own_db in (snr_db - 6, snr_db + 0.5):
+        for own_db in (snr_db - 6, snr_db, snr_db + 1):
             codewords, grants = _codewords(sizes), []
             for n in range(_SUBFRAMES):
                 _, *vectors = noisy_grant(codewords, _VECTORS, 2, own_db, SEED + n)

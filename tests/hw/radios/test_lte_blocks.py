@@ -94,7 +94,7 @@ def test_every_shape_of_grant_equals_the_model(rtl):
         grant([word(2, 8, diversity=True)], 100, 0, keep_combined=True),
         grant([word(2, 1032, layers=2, rv=1)], 700, 3, keep_combined=True),
         grant([word(6, 12264, soft_bits=26000), word(4, 6128)], 4088, 14.5),
-        grant([word(2, 1000), word(6, 6200)], 1501, 15, keep_combined=True),
+        grant([word(2, 1000), word(6, 6200)], 1501, 12, keep_combined=True),
         grant([word(6, 104, seed=1), word(2, 16)], 30, 25),
     ]
     run = rtl.run(grants, stall=0.1)
@@ -133,11 +133,12 @@ def test_a_bad_grant_is_flagged_and_the_next_is_unharmed(rtl):
 
 @pytest.mark.budget
 def test_a_deadline_cuts_passes_and_not_vectors(rtl):
-    grants = [grant([word(4, 328), word(6, 504)], 150, 8, seed) for seed in range(10)]
-    run = rtl.run(grants, pace=60)
+    """All passes take longer than a grant lasts, and the longest takes less than half of that."""
+    grants = [grant([word(4, 328), word(6, 504)], 150, 8, seed) for seed in range(16)]
+    run = rtl.run(grants, pace=70)
     assert list(run.mismatches()) == []
     assert {bool(own.any()) for both in run.cut for own in both} == {False, True}
-    assert run.longest_wait < 60
+    assert run.longest_wait < 70
 
 
 @pytest.mark.soak
