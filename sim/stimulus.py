@@ -14,6 +14,7 @@ from mimorx.golden.radios.burst import make_burst, make_packet, over_the_air, re
 from mimorx.hw.blocks import FRONT_BLOCKS, design_of
 from mimorx.kinds.codes.convolutional import Convolutional
 from mimorx.kinds.codes.ldpc import Ldpc
+from mimorx.kinds.codes.nr_ldpc import SMALLEST_BLOCK, NrLdpc
 from mimorx.kinds.codes.turbo import CRCS, MAX_CODED_BITS, MAX_FILLER, Turbo
 from mimorx.ofdm.conditioning import GEARS, SETTLING_BLOCKS
 from mimorx.ofdm.front_end import dc_block
@@ -23,7 +24,7 @@ from mimorx.sim.benches import fixed_bench
 from mimorx.sim.benches.bench import Bench
 from mimorx.sim.benches.ofdm import FrontBench
 from mimorx.sim.benches.receiver import Batch, ReceiverBench, first_pass_llrs
-from mimorx.tables import convolutional, crc, ldpc, qam, qpp, wifi
+from mimorx.tables import convolutional, crc, ldpc, nr_ldpc, qam, qpp, wifi
 
 _HALF_GAP = 20  # samples
 
@@ -198,6 +199,34 @@ def random_ldpc(
     return sizes | {"code.n": code.length, "code.rate": str(code.rate)}
 
 
+def random_nr_ldpc(random: np.random.Generator, largest: int, most_bits: int) -> dict[str, Any]:
+    """Keys of any graph and lifting, from heavy puncturing to repetition, often with filler."""
+    graph, most = _up_to(random, 1, 2), nr_ldpc.largest_lifting(largest)
+    z = int(random.choice([z for z in nr_ldpc.LIFTINGS if z <= most]))
+    return random_nr_frame(random, graph, z, largest, most_bits)
+
+
+def random_nr_frame(
+    random: np.random.Generator, graph: int, z: int, largest: int, most_bits: int
+) -> dict[str, Any]:
+    """The same for one graph and lifting. The length is whole symbols of any modulation."""
+    columns, whole = nr_ldpc.GRAPHS[graph].information_columns, nr_ldpc.whole_buffer(graph, z)
+    most = min(largest, columns * z)
+    least = max(SMALLEST_BLOCK, nr_ldpc.PUNCTURED * z + 1, most // 2)
+    block = most if random.random() < 0.3 else _up_to(random, least, most)
+    names = [name for name in CRCS if crc.length(name) < block]
+    coded_bits = 24 * -(-int(block * 7 ** random.uniform(0, 1)) // 24)
+    return {
+        "code.block": block,
+        "code.graph": graph,
+        "code.lifting": z,
+        "code.buffer": whole if random.random() < 0.6 else _up_to(random, (columns + 2) * z, whole),
+        "code.coded_bits": min(most_bits, coded_bits),
+        "code.rv": _up_to(random, 0, 1) * _up_to(random, 0, 3),
+        "code.crc": str(random.choice(names)),
+    }
+
+
 def random_convolutional(
     random: np.random.Generator, largest: int, most_bits: int
 ) -> dict[str, Any]:
@@ -213,5 +242,6 @@ def random_convolutional(
 _RANDOM_CODES: dict[type, Callable[..., dict[str, Any]]] = {
     Turbo: _random_turbo,
     Ldpc: random_ldpc,
+    NrLdpc: random_nr_ldpc,
     Convolutional: random_convolutional,
 }

@@ -24,11 +24,11 @@ from mimorx.hw.interfaces.descriptor import (
 from mimorx.hw.loop.scheduler import GRANT_CYCLES, Scheduler, SchedulerConfig
 from mimorx.hw.loop.staggered import Staggered, StaggeredShape
 from mimorx.hw.matching.decoder import Decoder
+from mimorx.hw.matching.interleaved import walk
 from mimorx.hw.matching.matcher import Feedback, RateMatcher
 from mimorx.hw.matching.rows import RowShape
 from mimorx.hw.matching.soft_buffer import SoftBuffer
 from mimorx.hw.matching.table import Table
-from mimorx.hw.matching.walk import Walk
 from mimorx.hw.parts.arithmetic import pick, shape_of
 from mimorx.hw.parts.buffer import Buffer
 from mimorx.hw.parts.registers import register
@@ -74,7 +74,7 @@ class BackEnd(wiring.Component):
         banking, code, slots = decoder.banking, decoder.format.layout, decoder.banking.ports.slots
         self._descriptor = descriptor_layout(design, code, receiver=bool(feedback), sharing=sharing)
         shape = RowShape(llrs=banking.ports, code=code, places=places)
-        source: Any = Table if banking.is_tabulated else Walk
+        source: Any = Table if banking.is_tabulated else walk
         if grants:
             shape, source = StaggeredShape(**vars(shape), vectors=design.limits.vectors), Staggered
         sources = [source(shape, banking) for _ in range(sharing.codewords if sharing else 1)]
@@ -141,7 +141,7 @@ class BackEnd(wiring.Component):
         if self._feedback:  # a pass is granted only once the one before has ended
             first = max(first + 1, self._feedback.interval)
         matching = len(inner) * (first + sum(self.matcher.vector_cycles(rows)))
-        decoding = sum(decoder.job_cycles(n, n) + 2 for n in inner)
+        decoding = sum(map(decoder.busy_cycles, inner))
         matching += self._sweep_cycles + self._keep_cycles
         return max(
             matching, decoding, decoder.read_cycles(self._design.code.block) + 3 + self._keep_cycles

@@ -62,6 +62,8 @@ class Banking(ABC):
     SET_UP_CYCLES: ClassVar[int] = 2
     #: Cycles that a bank's read takes beyond the usual one.
     read_lag: ClassVar[int] = 0
+    #: Whether its bits are sent as `InterleavedWalk` has it, and not run after run.
+    is_interleaved: ClassVar[bool] = False
     #: Enabled cycles that a `Locator` takes.
     locate_cycles: ClassVar[int]
 
@@ -96,6 +98,12 @@ class Banking(ABC):
     @abstractmethod
     def mother_word(self, m: Module, format: Any, restart: Value, advance: Value) -> Sweep:
         """Count through the bits of the mother word, in the order of the models."""
+
+    def single_bits(
+        self, m: Module, format: Any, restart: Value, advance: Value, whole: Any
+    ) -> Sweep:
+        """As `mother_word`. Unless `whole`, it may start at the first known bit."""
+        return self.mother_word(m, format, restart, advance)
 
     @abstractmethod
     def addresses(self, m: Module, format: Any, restart: Value, advance: Value) -> Sweep:

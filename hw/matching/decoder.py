@@ -54,6 +54,10 @@ class Decoder(wiring.Component):
         """
         raise NotImplementedError
 
+    def busy_cycles(self, iterations: int) -> int:
+        """From a job that runs all its iterations to the next, if that is waiting."""
+        return self.job_cycles(iterations, iterations) + 2
+
     def turns(self, code: Code) -> Turns | None:
         """None if it takes one job at a time."""
         return None

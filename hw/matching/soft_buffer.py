@@ -26,7 +26,7 @@ class _Bits:
         """Unless `whole`, it ends after the known prefix."""
         self.taken, valid, running = Signal(), Signal(banking.locate_cycles), Signal()
         self.valid, advance = valid[-1], self.taken | ~valid[-1]
-        sweep = banking.mother_word(m, format, start, running & advance)
+        sweep = banking.single_bits(m, format, start, running & advance, whole)
         is_last = Mux(whole, sweep.is_last, ~Value.cast(banking.in_known_prefix(format, sweep.at)))
         with m.If(advance):
             m.d.sync += [valid.eq(Cat(running, valid)), running.eq(running & ~is_last)]

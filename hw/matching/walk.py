@@ -12,14 +12,14 @@ from mimorx.hw.matching.banking import Banking
 from mimorx.hw.matching.rows import RowShape, RowSource
 from mimorx.hw.parts.arithmetic import pick
 from mimorx.hw.parts.buffer import SkidBuffer
-from mimorx.hw.parts.registers import count, delay_flag, register
+from mimorx.hw.parts.registers import count, delay_flag, delayer, register
 from mimorx.hw.parts.structs import struct_of
 
 
-def _ones(mask: Value) -> Value:
+def ones(mask: Value) -> Value:
     """How many bits are set, as a table: an adder's carry chain would be slower."""
     if len(mask) > 4:
-        return _ones(mask[:4]) + _ones(mask[4:])
+        return ones(mask[:4]) + ones(mask[4:])
     return Value.cast(pick(mask, [n.bit_count() for n in range(1 << len(mask))]))
 
 
@@ -49,23 +49,13 @@ class Walk(RowSource):
         self.start_cycles = banking.SET_UP_CYCLES + banking.locate_cycles + 10
 
     def elaborate(self, platform: object) -> Module:
-        m, banking = Module(), self._banking
-        span = self.shape.span(
-            register(m, self.start.payload.as_value(), "span", enable=self.start.valid)
-        )
-        restart = delay_flag(m, self.start.valid, 1 + banking.SET_UP_CYCLES, "restart")
-        runs = stream.Signature(banking.run).create(path=("runs",))
-        m.submodules.runs = part = Module()
-        banking.runs(part, span.code, restart, runs)
-
+        m = Module()
+        span, restart, runs = self._begin(m)
         advance, beats = Signal(), self._beats(m, span, restart)
         cuts = self._cut(m, beats, runs, restart)
         m.d.comb += cuts.ready.eq(advance)
 
-        def later(value: Any, name: str, cycles: int = 1) -> Any:
-            for _ in range(cycles):
-                value = register(m, value, name, enable=advance)
-            return value
+        later = delayer(m, advance)
 
         # Each lane's place in what is left of the run; negative if an earlier piece has served it.
         cut, run = cuts.p, later(cuts.p.run, "cut_run")
@@ -73,7 +63,36 @@ class Walk(RowSource):
         fields = {name: cut.beat[name] for name, _ in self._beat}
         piece = struct_of(self._beat, **fields | {"own": cut.beat.own & served})
         indices = [later((cut.first + a[:-1])[: len(cut.first)], "index") for a in cut.ahead]
+        self._locate(m, span, run, cuts.valid, piece, indices, run.repeated, advance)
+        return m
 
+    def _begin(self, m: Module) -> tuple[Any, Value, stream.Interface]:
+        """The frame's span, a pulse once the banking may read it, and the banking's runs."""
+        span = self.shape.span(
+            register(m, self.start.payload.as_value(), "span", enable=self.start.valid)
+        )
+        restart = delay_flag(m, self.start.valid, 1 + self._banking.SET_UP_CYCLES, "restart")
+        runs = stream.Signature(self._banking.run).create(path=("runs",))
+        m.submodules.runs = part = Module()
+        self._banking.runs(part, span.code, restart, runs)
+        return span, restart, runs
+
+    def _locate(
+        self,
+        m: Module,
+        span: Any,
+        run: Any,
+        is_offered: Value,
+        piece: Any,
+        indices: list[Value],
+        repeated: Value,
+        advance: Signal,
+    ) -> None:
+        """Make rows of a piece. A cycle after it come its lanes' indices in their run.
+
+        `repeated` comes with those, and has a bit for each lane, or one for all.
+        """
+        banking, later = self._banking, delayer(m, advance)
         locate, cycles = banking.locator(m, span.code), 1 + banking.locate_cycles
         cells = [locate(later(banking.bit_in(run, index), "bit"), advance) for index in indices]
         collisions = {
@@ -82,17 +101,16 @@ class Walk(RowSource):
         }
         valid = Signal(cycles + 2)
         with m.If(advance):
-            m.d.sync += valid.eq(Cat(cuts.valid, valid))
+            m.d.sync += valid.eq(Cat(is_offered, valid))
         self._split(
             m,
             valid[-1],
             later(piece, "piece", cycles + 2),
             [(later(bank, "bank"), later(address, "address")) for bank, address in cells],
-            later(run.repeated, "repeated", cycles + 1),
+            later(repeated, "repeated", cycles + 1),
             collisions,
             advance,
         )
-        return m
 
     def _beats(self, m: Module, span: Any, restart: Value) -> stream.Interface:
         """Which lanes of each beat hold the frame's bits, and which its padding."""
@@ -108,15 +126,15 @@ class Walk(RowSource):
         skipped = Signal.like(span.skip, name="skipped", reset_less=True)
         left = Signal(signed(max(len(span.code.coded_bits), len(span.skip)) + 2), reset_less=True)
         number = Signal(range(lanes + 1), name="wanted_lanes", reset_less=True)
-        ranks = [_ones(wanted[:lane]) for lane in range(lanes)]
+        ranks = [ones(wanted[:lane]) for lane in range(lanes)]
         begun = Cat(~_exceeds(skipped, rank) for rank in ranks)
         inside = Cat(~left[-1] & _exceeds(left[:-1], rank) for rank in ranks)
         is_final = is_last & (left[-1] | ~_exceeds(left[:-1], number))
         with m.If(restart):
-            m.d.sync += [running.eq(1), wanted.eq(masks[0]), number.eq(_ones(masks[0]))]
+            m.d.sync += [running.eq(1), wanted.eq(masks[0]), number.eq(ones(masks[0]))]
             m.d.sync += [skipped.eq(span.skip), left.eq(span.code.coded_bits + span.skip)]
         with m.Elif(step):
-            m.d.sync += [running.eq(~is_final), wanted.eq(upcoming), number.eq(_ones(upcoming))]
+            m.d.sync += [running.eq(~is_final), wanted.eq(upcoming), number.eq(ones(upcoming))]
             m.d.sync += skipped.eq(Mux(_exceeds(skipped, number), skipped - number, 0))
             m.d.sync += left.eq(left - number)
         m.d.comb += [
@@ -160,7 +178,7 @@ class Walk(RowSource):
             runs.ready.eq(~has_run | (step & ~outlasts)),
         ]
         with m.If(taken):
-            m.d.sync += [has_beat.eq(offered.valid), wanted.eq(_ones(offered.p.own)), done.eq(0)]
+            m.d.sync += [has_beat.eq(offered.valid), wanted.eq(ones(offered.p.own)), done.eq(0)]
         with m.Elif(step):
             m.d.sync += [
                 wanted.eq(wanted - left[: len(wanted)]),
@@ -182,7 +200,7 @@ class Walk(RowSource):
             cut.run.eq(run),
             cut.first.eq(index),
             cut.moved.eq(moved),
-            *(ahead.eq(_ones(beat.own[:lane]) - done) for lane, ahead in enumerate(cut.ahead)),
+            *(ahead.eq(ones(beat.own[:lane]) - done) for lane, ahead in enumerate(cut.ahead)),
         ]
         return buffer.o
 
@@ -220,11 +238,12 @@ class Walk(RowSource):
         with m.Elif(out.ready):
             m.d.sync += issue(waiting, kept, 1)
         repeated = held(repeated, "row_repeated")
-        for cell, goes, (bank, address) in zip(out.p.cells, going, cells, strict=True):
+        flags = list(repeated) * (lanes // len(repeated))
+        for cell, goes, flag, (bank, address) in zip(out.p.cells, going, flags, cells, strict=True):
             m.d.comb += [
                 cell.bank.eq(Mux(goes, held(bank, "row_bank"), 0)),
                 cell.address.eq(held(address, "row_address")),
-                cell.repeated.eq(repeated),
+                cell.repeated.eq(flag),
             ]
         m.d.comb += [
             out.p.beat.eq(held(piece.beat, "row_beat")),

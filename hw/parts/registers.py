@@ -1,7 +1,7 @@
 # amaranth: UnusedElaboratable=no
 """Pipeline registers and memories. Data is never reset; control is."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from amaranth import Cat, Module, Mux, Signal, Value
@@ -33,6 +33,17 @@ def delay(m: Module, value: Any, cycles: int, name: str) -> Any:
     for stage in range(1, cycles + 1):
         value = register(m, value, f"{name}_d{stage}")
     return value
+
+
+def delayer(m: Module, enable: Any) -> Callable[..., Any]:
+    """`later(value, name, cycles=1)`, for a pipeline that moves only while `enable` is high."""
+
+    def later(value: Any, name: str, cycles: int = 1) -> Any:
+        for _ in range(cycles):
+            value = register(m, value, name, enable=enable)
+        return value
+
+    return later
 
 
 def delay_line(m: Module, value: Value, cycles: int, name: str = "line") -> Value:

@@ -80,27 +80,18 @@ class MirroredRam(WordRam):
         return register(self._m, self._cells.read(address), "cell")
 
 
-class LdpcBanking(Banking):
-    """The checks' lane n lies in bank n mod 1, 3 or 9, so that neighbouring bits can move together.
-
-    A bit is named by the first `word` of its block column, and its `offset` in that column.
-    """
+class WordBanking(Banking):
+    """The lanes of each of the checks' words are dealt out to the banks, as the cells of a word."""
 
     read_lag: ClassVar[int] = 1
-    locate_cycles: ClassVar[int] = 2
 
     @functools.cached_property
     def foldings(self) -> Foldings:
         return Foldings(self.design)
 
     @property
-    def banks(self) -> list[Bank]:
-        count = 1 if self.lanes == 1 else 3 if self.lanes == 2 else 9
-        return list(map(Bank, range(min(count, self.foldings.lanes))))
-
-    @property
     def _cells(self) -> int:
-        return self.foldings.lanes // len(self.banks)
+        return -(-self.foldings.lanes // len(self.banks))
 
     @property
     def _cell_bits(self) -> int:
@@ -116,6 +107,34 @@ class LdpcBanking(Banking):
 
     def locate(self, index: int, code: Code) -> tuple[Bank, int]:
         return self._locate(self.foldings.of_code(code), index)
+
+    @property
+    def most_addresses(self) -> int:
+        return self.foldings.words
+
+    @property
+    def _depth(self) -> int:
+        return self.design.hardware.frames_in_flight << (self.foldings.words - 1).bit_length()
+
+    def memory(self, m: Module, name: str, bank: Bank, shape: Shape) -> WordRam:
+        return WordRam(m, name, ArrayLayout(shape, self._cells), self._depth)
+
+    def write(self, memory: Any, address: Value, llr: Value, enable: Value, fills: Value) -> None:
+        memory.write(address, llr, enable, fills)
+
+
+class LdpcBanking(WordBanking):
+    """The checks' lane n lies in bank n mod 1, 3 or 9, so that neighbouring bits can move together.
+
+    A bit is named by the first `word` of its block column, and its `offset` in that column.
+    """
+
+    locate_cycles: ClassVar[int] = 2
+
+    @property
+    def banks(self) -> list[Bank]:
+        count = 1 if self.lanes == 1 else 3 if self.lanes == 2 else 9
+        return list(map(Bank, range(min(count, self.foldings.lanes))))
 
     @functools.cached_property
     def _bit(self) -> StructLayout:
@@ -192,10 +211,6 @@ class LdpcBanking(Banking):
         is_shortened = (index >= format.block) & (bit.word < of(_first_parity_word, "parity"))
         return Sweep(bit, is_shortened, index == of(lambda f: f.code.length - 1, "last_bit"))
 
-    @property
-    def most_addresses(self) -> int:
-        return self.foldings.words
-
     def addresses(self, m: Module, format: Any, restart: Value, advance: Value) -> Sweep:
         """All information bits start as shortened ones; a pass overwrites those that are sent."""
         of = functools.partial(self.foldings.of, m, format.code)
@@ -203,16 +218,6 @@ class LdpcBanking(Banking):
         m.d.sync += word.eq(Mux(restart, 0, word + advance))
         is_last = word == of(lambda f: f.words - 1, "last_word")
         return Sweep(word << self._cell_bits, word < of(_first_parity_word, "parity"), is_last)
-
-    @property
-    def _depth(self) -> int:
-        return self.design.hardware.frames_in_flight << (self.foldings.words - 1).bit_length()
-
-    def memory(self, m: Module, name: str, bank: Bank, shape: Shape) -> WordRam:
-        return WordRam(m, name, ArrayLayout(shape, self._cells), self._depth)
-
-    def write(self, memory: Any, address: Value, llr: Value, enable: Value, fills: Value) -> None:
-        memory.write(address, llr, enable, fills)
 
 
 class LeanBanking(LdpcBanking):

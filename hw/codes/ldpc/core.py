@@ -15,7 +15,6 @@ from mimorx.hw.parts.arithmetic import pick, shape_of, total
 from mimorx.hw.parts.registers import Ram, register, unshared
 from mimorx.hw.parts.staged import LocalCopy
 from mimorx.kinds.codes.layered import Layered, magnitude_table
-from mimorx.kinds.codes.ldpc import TOO_MANY_TIES
 
 _GROUP = 9  # lanes
 
@@ -30,9 +29,7 @@ class _Group:
     shift, at `SUBTRACT`. `llrs` are the channel LLRs of the word that is at `REPLY`.
     """
 
-    def __init__(
-        self, m: Module, config: CheckConfig, s: Sequencer, slots: int, llrs: Sequence[Any]
-    ) -> None:
+    def __init__(self, m: Module, config: CheckConfig, s: Sequencer, llrs: Sequence[Any]) -> None:
         self.read = read = LocalCopy(m, "reads", s.read)
         write = LocalCopy(m, "writes", s.write)
         word = ArrayLayout(config.variable, len(llrs))
@@ -40,15 +37,17 @@ class _Group:
         slot = read[0].slot
         self.variables, updated = Signal(word, name="variables"), Signal(word, name="updated")
 
-        totals = Ram(m, "totals", word.size, slots << len(read[0].word))
-        totals.write(Cat(write[ADD].word, slot), updated, write[ADD].valid)
-        stored = totals.read(Cat(read[0].word, slot))
-        latest = Mux(unshared(m, s.is_forwarded, "is_forwarded"), updated.as_value(), stored)
+        words, edges = s.depths()
+        totals, own = Ram(m, "totals", word.size, words), read[0].word
+        totals.write(s.address(write[ADD].word, slot), updated, write[ADD].valid)
+        latest = totals.read(s.address(own, slot))
+        if s.is_forwarded is not None:
+            latest = Mux(unshared(m, s.is_forwarded, "is_forwarded"), updated.as_value(), latest)
         self.fetched = word(register(m, Mux(read[READ].is_blank, 0, latest), "fetched"))
 
         address = read[SUBTRACT - 2].message
-        messages = Ram(m, "messages", replies.size, slots << len(address))
-        old = Mux(read[SUBTRACT - 1].has_message, messages.read(Cat(address, slot)), 0)
+        messages = Ram(m, "messages", replies.size, edges)
+        old = Mux(read[SUBTRACT - 1].has_message, messages.read(s.address(address, slot)), 0)
         old = replies(register(m, old, "old"))
 
         self.checks = checks = [Check(config) for _ in llrs]
@@ -57,7 +56,7 @@ class _Group:
         waiting = word(buffer.read(write[REPLY - 1].place))
         waited = register(m, waiting, "waited")
         new = Cat(check.to_variable for check in checks)
-        messages.write(Cat(write[ADD].message, slot), new, write[ADD].changes_message)
+        messages.write(s.address(write[ADD].message, slot), new, write[ADD].changes_message)
 
         control = _check_control(m, config, read, write)
         for lane, check in enumerate(checks):
@@ -102,15 +101,13 @@ class Core:
         config = CheckConfig(
             total=f.total, message=f.message, magnitudes=magnitudes, degree=s.degree
         )
-        llrs, slots = (
-            channel(s.write[REPLY - 2].word, s.read[0].slot),
-            design.hardware.frames_in_flight,
-        )
+        llrs = channel(s.write[REPLY - 2].word, s.read[0].slot)
         self._groups = []
         for number, first in enumerate(range(0, s.foldings.lanes, _GROUP)):
             part = m.submodules[f"lanes{number}"] = Module()
-            self._groups.append(_Group(part, config, s, slots, llrs[first : first + _GROUP]))
-        shifted = self._shift([bit.as_value() for group in self._groups for bit in group.fetched])
+            self._groups.append(_Group(part, config, s, llrs[first : first + _GROUP]))
+        shift = self._shift if s.foldings.ring > 1 else self._shift_wrapping
+        shifted = shift([bit.as_value() for group in self._groups for bit in group.fetched])
         m.d.comb += Cat(group.variables for group in self._groups).eq(Cat(shifted))
         checks = [check for group in self._groups for check in group.checks]
         self.extrinsics = [check.to_check.total for check in checks]
@@ -145,6 +142,25 @@ class Core:
             bits = [register(m, bit, "shifted") for bit in bits]
         return bits
 
+    def _shift_wrapping(self, bits: list[Value]) -> list[Value]:
+        """The same for codes whose lanes have no common factor: every stage wraps at those."""
+        m, s = self._m, self._s
+        sizes = sorted({folding.lanes for folding in s.foldings})
+        size = s.foldings.of(m, s.code, lambda folding: sizes.index(folding.lanes), "size")
+        stages = (len(bits) - 1).bit_length()
+
+        def shifted(bits: list[Value], lane: int, time: int, stage: int) -> Value:
+            step = 1 << stage  # a code with no more lanes than that never takes this stage
+            sources = [bits[(lane + step) % n] if n > max(lane, step) else None for n in sizes]
+            shift = self._groups[lane // _GROUP].read[time].shift
+            return Mux(shift[stage], pick(size, sources), bits[lane])
+
+        for time, own_stages in enumerate([range(stages // 2), range(stages // 2, stages)], SHIFT):
+            for stage in own_stages:
+                bits = [shifted(bits, lane, time, stage) for lane in range(len(bits))]
+            bits = [register(m, bit, "shifted") for bit in bits]
+        return bits
+
     def _source_rings(self, stages: int) -> list[Value]:
         """For each lane, at `SHIFT` + 1. It is one ring further where its own ring has wrapped."""
         m, s, ring = self._m, self._s, self._s.foldings.ring
@@ -176,7 +192,11 @@ class Core:
 
     def _count_ties(self, ties: Value) -> None:
         """Tell the sequencer, three cycles later, how many lanes in use have a tie."""
-        m = self._m
+        m, most = self._m, self._s.too_many_ties
         groups = (ties[first : first + _GROUP] for first in range(0, len(ties), _GROUP))
+        if most == 1:
+            tied = register(m, Cat(group.any() for group in groups), "tied_groups")
+            m.d.sync += self._s.ties.eq(register(m, tied.any(), "is_tied"))
+            return
         count = register(m, total([register(m, total(list(g)), "ties") for g in groups]), "ties")
-        m.d.sync += self._s.ties.eq(Mux(count >= TOO_MANY_TIES, TOO_MANY_TIES, count))
+        m.d.sync += self._s.ties.eq(Mux(count >= most, most, count))

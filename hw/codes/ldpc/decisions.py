@@ -32,7 +32,7 @@ class BitWalk:
         last_fold = foldings.of(m, code, lambda f: f.folds - 1, "last_fold")
         self.word = word = Signal(range(foldings.words))
         self.lane = lane = Signal(range(foldings.lanes // run))
-        fold = Signal(range(max(folding.folds for folding in foldings)))
+        fold = Signal(range(foldings.folds))
         with m.If(restart):
             m.d.sync += [word.eq(0), lane.eq(0), fold.eq(0)]
         with m.Elif(advance & (fold != last_fold)):

@@ -8,6 +8,7 @@ from amaranth import Cat, Mux, Value
 from amaranth.lib import stream
 
 from mimorx.design import Design
+from mimorx.formats import Format
 from mimorx.hw.codes.ldpc import sequencer
 from mimorx.hw.codes.ldpc.banking import LdpcBanking, LeanBanking, read_lanes, write_lanes
 from mimorx.hw.codes.ldpc.core import Core
@@ -20,14 +21,22 @@ from mimorx.hw.matching.banks import Banks, serve_fetch
 from mimorx.hw.matching.decoder import Decoder
 from mimorx.hw.parts.registers import delay_flag, register
 from mimorx.kinds.code import Code
+from mimorx.kinds.signals import Formats
 
 _LOOKUP_CYCLES = 2  # from a slot to its format, and to the constants of its code
 
 
-def _shortened(total: Value, width: int) -> Value:
-    """One bit stands for all the high ones: enough for a total that will saturate without it."""
-    high, sign = total[width - 2 : -1], total[-1]
-    return Cat(total[: width - 2], Mux(sign, high.all(), high.any()), sign).as_signed()
+def shortened(formats: Formats, totals: list[Value]) -> tuple[Format, list[Value]]:
+    """Totals that are to become priors, and their format. One bit stands for all the high ones."""
+    if formats.total.iwl <= formats.prior.iwl:
+        return formats.total, totals
+    kept = replace(formats.total, iwl=formats.prior.iwl + 1)
+
+    def short(total: Value) -> Value:
+        high, sign = total[kept.width - 2 : -1], total[-1]
+        return Cat(total[: kept.width - 2], Mux(sign, high.all(), high.any()), sign).as_signed()
+
+    return kept, list(map(short, totals))
 
 
 class LdpcDecoder(Decoder):
@@ -53,9 +62,8 @@ class LdpcDecoder(Decoder):
         core = Core(self.part("core"), design, s, functools.partial(read_lanes, self.channel))
         if feedback:
             kept, extrinsics = design.formats.total, core.extrinsics
-            if lean and kept.iwl > design.formats.prior.iwl:
-                kept = replace(kept, iwl=design.formats.prior.iwl + 1)
-                extrinsics = [_shortened(total, kept.width) for total in extrinsics]
+            if lean:
+                kept, extrinsics = shortened(design.formats, extrinsics)
             returned = Banks(self.part("returned"), LdpcBanking(design, banking.lanes), kept)
             self.fetch_latency = serve_fetch(self.part("rematch"), self, returned)
             step = s.read[MEASURE - 1]

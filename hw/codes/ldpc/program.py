@@ -10,7 +10,7 @@ A word's *age* is the number of cycles since time 0 of its latest writing. It ma
 
 import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -54,7 +54,7 @@ class Program(NamedTuple):
 def program(folding: Folding) -> Program:
     """The steps for one code. The last job's steps must be through before a load begins."""
     layers, words = folding.layers, range(folding.words)
-    writes = _write_orders(layers)
+    writes = write_orders(layers)
     reads = _read_slots(writes)
     final_shifts = {word: shift for layer in layers for word, shift in layer.items()}
     shifts, unseen, messages = dict(final_shifts), set(words), itertools.count(folding.words)
@@ -98,13 +98,13 @@ def program(folding: Folding) -> Program:
 
     load, unload = ([sweep(kind, word) for word in words] for kind in (Kind.LOAD, Kind.UNLOAD))
     unload[-1] = unload[-1]._replace(ends_round=True)
-    iteration += _gap(iteration, iteration)
+    iteration += gap(iteration, iteration)
     # An early stop joins the unloading at no fixed time, so that may rely on no forwarding.
-    drain = _gap(iteration, unload, forwarding=False)
-    return Program(load + _gap(load, iteration), iteration, drain + unload)
+    drain = gap(iteration, unload, forwarding=False)
+    return Program(load + gap(load, iteration), iteration, drain + unload)
 
 
-def _write_orders(layers: Sequence[dict[int, int]]) -> list[list[int]]:
+def write_orders(layers: Sequence[Collection[int]]) -> list[list[int]]:
     """Each layer's words, with those first that a later layer needs soonest."""
 
     def wait(number: int, word: int) -> int:
@@ -135,10 +135,10 @@ def _read_slots(writes: Sequence[list[int]]) -> list[list[int | None]]:
     return layers[len(writes) :]
 
 
-def _gap(before: list[Step], after: list[Step], forwarding: bool = True) -> list[Step]:
+def gap(before: list[Step], after: list[Step], forwarding: bool = True) -> list[Step]:
     """The fewest idle steps that let `after` follow `before`."""
-    gaps = ([Step()] * length for length in range(4 * STORED))
-    return next(gap for gap in gaps if _is_safe(before + gap + after, len(before), forwarding))
+    gaps = ([Step()] * length for length in itertools.count())
+    return next(own for own in gaps if _is_safe(before + own + after, len(before), forwarding))
 
 
 def _is_safe(steps: Sequence[Step], boundary: int = 0, forwarding: bool = True) -> bool:

@@ -1,7 +1,7 @@
 # amaranth: UnusedElaboratable=no
 """Running a job's program: the control word of each step, on the times of `stages`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from amaranth import Cat, Module, Mux, Signal, Value
@@ -14,12 +14,14 @@ from mimorx.hw.codes.ldpc.program import Kind, Step, program
 from mimorx.hw.codes.ldpc.stages import COMPARE, MEASURE, REPLY
 from mimorx.hw.parts.registers import Ram, delay, delay_flag, register
 from mimorx.hw.parts.staged import Staged
-from mimorx.kinds.codes.ldpc import TOO_MANY_TIES
+from mimorx.kinds.codes.layered import Layered
 
-_FIRST = -1  # when a step leaves the table
-_WRITE_FIRST = REPLY - 2  # when a write's control word is known: the channel LLRs take two cycles
-_LAUNCH = _WRITE_FIRST - 2  # when the end of a layer starts its writing
-_VERDICT = COMPARE + 2  # when a layer's syndrome is known
+FIRST = -1  # when a step leaves the table
+WRITE_FIRST = REPLY - 2  # when a write's control word is known: the channel LLRs take two cycles
+_LAUNCH = WRITE_FIRST - 2  # when the end of a layer starts its writing
+VERDICT = COMPARE + 2  # when a layer's syndrome is known
+#: The fewest cycles from an iteration's end to the next layer's, for a stop to come in time.
+STOP_CYCLES = VERDICT + 1 - _LAUNCH
 _SET_UP = 3  # cycles from a job to its code's constants
 _FETCH = 2  # cycles through the program's table
 
@@ -33,7 +35,7 @@ class _Addresses(NamedTuple):
     end: int
 
 
-class _Fetched(NamedTuple):
+class Fetched(NamedTuple):
     """A step as it leaves the table, and where in its job it is."""
 
     step: Any
@@ -57,10 +59,10 @@ def _joined(foldings: Foldings) -> tuple[list[Step], dict[Folding, _Addresses]]:
     return steps, addresses
 
 
-def _table(m: Module, steps: list[Step], address: Value) -> Any:
-    """The step at `address`, `_FETCH` cycles later, as a struct with the fields of `Step`."""
+def table(m: Module, steps: Sequence[Any], address: Value) -> Any:
+    """The named tuple at `address`, `_FETCH` cycles later, as a struct."""
     rows = [{name: int(value) for name, value in step._asdict().items()} for step in steps]
-    layout = StructLayout({n: max(1, *(row[n] for row in rows)).bit_length() for n in Step._fields})
+    layout = StructLayout({n: max(1, *(row[n] for row in rows)).bit_length() for n in rows[0]})
     words = [sum(row[name] << field.offset for name, field in layout) for row in rows]
     return layout(
         register(m, Ram(m, "program", layout.size, len(words), words).read(address), "step")
@@ -68,7 +70,10 @@ def _table(m: Module, steps: list[Step], address: Value) -> Any:
 
 
 def _read_layout(slot: int, step: StructLayout) -> StructLayout:
-    """The control word of a step, given a slot's width and the layout of the program's table."""
+    """The control word of a step, given a slot's width and the layout of the fetched step.
+
+    What that has beyond the fields of `Step` travels with it.
+    """
     word, message, shift, rank = (step[n].width for n in ("word", "message", "shift", "rank"))
     return StructLayout(
         {
@@ -94,13 +99,14 @@ def _read_layout(slot: int, step: StructLayout) -> StructLayout:
             "decides": 1,  # it is the word's first reading in an iteration
             "ties_to_one": 1,  # a total of zero decides 1
         }
+        | {name: field.shape for name, field in step if name not in Step._fields}
     )
 
 
 def _pending_layout(read: StructLayout) -> StructLayout:
     """The fields of a step that wait in a memory until it is written."""
-    kept = ("word", "message", "loads", "only_checks")
-    return StructLayout({name: read[name].shape for name in kept})
+    kept = ("word", "message", "loads", "only_checks", "turn")
+    return StructLayout({name: read[name].shape for name in kept if name in read.members})
 
 
 def _write_layout(read: StructLayout) -> StructLayout:
@@ -111,11 +117,11 @@ def _write_layout(read: StructLayout) -> StructLayout:
 
 def job_cycles(folding: Folding, iterations: int, allowed: int) -> int:
     """An iteration checks the decisions of the one before, so a job runs one more."""
-    own, fetching = program(folding), _FETCH - _FIRST  # from a step's address to its time 0
+    own, fetching = program(folding), _FETCH - FIRST  # from a step's address to its time 0
     steps = len(own.load) + (iterations + 1) * len(own.iteration) + len(own.unload)
     if iterations < allowed:  # an early stop waits for the verdict, but not for trailing idle steps
         idle = next(n for n, step in enumerate(reversed(own.iteration)) if step.ends_round)
-        steps += fetching + _VERDICT - idle
+        steps += fetching + VERDICT - idle
     return _SET_UP + steps + fetching + MEASURE - 1
 
 
@@ -128,36 +134,49 @@ class Sequencer:
     ----------
     code, early_stop : inputs, steady from the cycle after a job is taken.
     violated : an input, at `COMPARE` + 2 of a layer's last step: one of its checks fails.
-    ties : an input, at `COMPARE` + 2 of a step: its decisions that are ties, up to `TOO_MANY_TIES`.
+    ties : an input, at `COMPARE` + 2 of a step: its decisions that are ties, up to `too_many_ties`.
     read, write : `read[time]` is the control word of the step that is at that time, and
         `write[time]` that of the write. See `_read_layout` and `_write_layout`.
-    is_forwarded : at time 0, the step must take its word from the adder.
+    is_forwarded : at time 0, the step must take its word from the adder; None if none does.
     degree : the most steps in a layer.
     """
+
+    _END = MEASURE  # when a job's last step ends it
 
     def __init__(
         self, m: Module, design: Design, job: stream.Interface, result: stream.Interface
     ) -> None:
         self._m, self.foldings = m, Foldings(design)
-        self.degree = max(len(layer) for folding in self.foldings for layer in folding.layers)
+        self.degree = max(len(layer) for folding in self.foldings for layer in folding.code.layers)
+        self.too_many_ties = Layered.of(design).too_many_ties
         self.code = Signal(range(len(self.foldings)))
         self.early_stop, self.violated = Signal(), Signal()
-        self.ties = Signal(range(TOO_MANY_TIES + 1))
+        self.ties = Signal(range(self.too_many_ties + 1))
         self._looping, self._stopping = Signal(name="looping"), Signal(name="stopping")
         busy, self._stopped = Signal(), Signal(name="stopped")
         slot = register(m, job.p.slot, "slot", enable=job.valid)
         step = self._decode(
             self._fetch(job), slot, register(m, job.p.fresh, "fresh", enable=job.valid)
         )
-        self.read = Staged(m, "reads", step, _FIRST)
-        self.write = Staged(m, "writes", self._write_back(step.shape()), _WRITE_FIRST)
+        self._layout, self._slots = step.shape(), design.hardware.frames_in_flight
+        self.read = Staged(m, "reads", step, FIRST)
+        self.write = Staged(m, "writes", self._write_back(step.shape()), WRITE_FIRST)
         self._judge(job, result)
-        written, ends = self.write[REPLY], self.read[MEASURE].ends_job
-        self.is_forwarded = written.valid & (written.word == self.read[0].word)
+        written, ends = self.write[REPLY], self.read[self._END].ends_job
+        self.is_forwarded: Value | None = written.valid & (written.word == self.read[0].word)
         m.d.sync += [busy.eq(job.valid | (busy & ~ends)), result.valid.eq(ends)]
         m.d.comb += [job.ready.eq(~busy), result.p.slot.eq(slot)]
 
-    def _fetch(self, job: stream.Interface) -> _Fetched:
+    def address(self, own: Value, slot: Value) -> Value:
+        """Where a frame's word of totals or of messages lies."""
+        return Cat(own, slot)
+
+    def depths(self) -> tuple[int, int]:
+        """Of the memories of totals, and of messages."""
+        layout = self._layout
+        return self._slots << layout["word"].width, self._slots << layout["message"].width
+
+    def _fetch(self, job: stream.Interface) -> Fetched:
         """The program counter: the load once, the iteration until a stop, and then the unload."""
         m, (steps, addresses) = self._m, _joined(self.foldings)
 
@@ -184,15 +203,15 @@ class Sequencer:
             m.d.sync += left.eq(job.p.iterations)
         with m.If(delay_flag(m, job.valid, _SET_UP - 1, "starts")):
             m.d.sync += [counter.eq(load), running.eq(1), first.eq(1), self._looping.eq(1)]
-        return _Fetched(
-            step=_table(m, steps, counter),
+        return Fetched(
+            step=table(m, steps, counter),
             valid=delay_flag(m, running, _FETCH, "running"),
             in_first_iteration=delay(m, first, _FETCH, "first"),
             in_last_iteration=delay(m, left == 0, _FETCH, "last"),
         )
 
-    def _decode(self, fetched: _Fetched, slot: Value, fresh: Value) -> Any:
-        """The control word of the step that is at `_FIRST`."""
+    def _decode(self, fetched: Fetched, slot: Value, fresh: Value) -> Any:
+        """The control word of the step that is at `FIRST`."""
         m, step, is_first = self._m, fetched.step, fetched.in_first_iteration
         kind = Mux(fetched.valid, step.kind, Kind.IDLE.value)
         loads, checks, unloads = (kind == k.value for k in (Kind.LOAD, Kind.CHECK, Kind.UNLOAD))
@@ -221,15 +240,16 @@ class Sequencer:
             control.ends_job.eq(step.ends_round & unloads),
             control.decides.eq(step.decides),
             control.ties_to_one.eq(step.ties_to_one),
+            *(control[name].eq(step[name]) for name, _ in step.shape() if name not in Step._fields),
         ]
         return control
 
     def _judge(self, job: stream.Interface, result: stream.Interface) -> None:
         """The next iteration has begun by the verdict; a stop comes before any of it is written."""
-        m, failed, step = self._m, Signal(), self.read[_VERDICT]
+        m, failed, step = self._m, Signal(), self.read[VERDICT]
         # Every word is decided before an iteration's last layer, so the count is whole in time.
-        ties = Signal(range(2 * TOO_MANY_TIES), name="ties_so_far")
-        is_guessed = ties >= TOO_MANY_TIES
+        ties = Signal(range(2 * self.too_many_ties), name="ties_so_far")
+        is_guessed = ties >= self.too_many_ties
         with m.If(step.ends_iteration | step.loads):
             m.d.sync += ties.eq(0)
         with m.Elif(~is_guessed):
@@ -245,7 +265,7 @@ class Sequencer:
             m.d.sync += failed.eq(0)
 
     def _write_back(self, read: StructLayout) -> Any:
-        """Count a layer's ranks down. Returns the control word of the write at `_WRITE_FIRST`."""
+        """Count a layer's ranks down. Returns the control word of the write at `WRITE_FIRST`."""
         m, step = self._m, self.read[_LAUNCH]
         rank, half, active = Signal.like(step.rank, name="rank"), Signal(), Signal()
         m.d.sync += [rank.eq(rank - 1), active.eq(active & (rank != 0))]

@@ -130,7 +130,7 @@ CODES.add(
         layers={
             "golden": "mimorx.golden.codes.ldpc:LdpcDecoder",
             "fixedpoint": "mimorx.fixedpoint.codes.ldpc:LdpcDecoder",
-            "hw": "mimorx.hw.codes.ldpc.decoder:LdpcDecoder",
+            "hw": "mimorx.hw.codes.ldpc.lifting.decoder:decoder_of",
         },
         area_keys=("hardware.checks_per_cycle",),
     )

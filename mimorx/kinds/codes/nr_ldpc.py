@@ -196,6 +196,7 @@ CODES.add(
         layers={
             "golden": "mimorx.golden.codes.ldpc:LdpcDecoder",
             "fixedpoint": "mimorx.fixedpoint.codes.ldpc:LdpcDecoder",
+            "hw": "mimorx.hw.codes.ldpc.lifting.decoder:LiftedDecoder",
         },
         interleavers=("nr", "none", "priority", "random"),
         area_keys=("hardware.checks_per_cycle",),
