@@ -9,7 +9,7 @@ from amaranth import Cat, Module, Mux, Value
 from mimorx.design import Design
 from mimorx.hw.codes.ldpc.folding import Foldings
 from mimorx.hw.interfaces.descriptor import FoldedLayout
-from mimorx.hw.parts.arithmetic import pick, times
+from mimorx.hw.parts.arithmetic import pick, times, total
 from mimorx.hw.parts.division import long_divide
 from mimorx.hw.parts.registers import count, register
 from mimorx.kinds.code import Code
@@ -80,7 +80,7 @@ class LiftedFormat:
             (bits != 0) & (bits <= MAX_CODED_BITS),
             word.interleave.matches(1, 2, 4, 6, 8),
             pick(word.interleave >> 1, [1, ~bits[0], bits[:2] == 0, ~bits[0], bits[:3] == 0]),
-            (word.interleave != 6) | (_modulo_3(bits[: self.layout["coded_bits"].width]) == 0),
+            (word.interleave != 6) | _is_multiple_of_3(bits[: self.layout["coded_bits"].width]),
         ]
         for number, graph in GRAPHS.items():
             # With the punctured bits moved to the other side, each product is one addition.
@@ -136,8 +136,8 @@ class LiftedFormat:
             m.d.sync += format.combined_columns.eq(columns_to(format.ring))
 
 
-def _modulo_3(number: Value) -> Value:
-    """By tables of four bits. Four is 1 modulo 3, so their results can be taken as digits."""
-    digits = (number[first : first + 4] for first in range(0, len(number), 4))
-    rest = Cat(Cat(pick(d, [n % 3 for n in range(1 << len(d))]), 0)[:2] for d in digits)
-    return rest if len(number) <= 4 else _modulo_3(rest)
+def _is_multiple_of_3(number: Value) -> Value:
+    """Sixteen is 1 modulo 3, so the sum of the hexadecimal digits' remainders tells."""
+    digits = [number[first : first + 4] for first in range(0, len(number), 4)]
+    rest = total([pick(digit, [n % 3 for n in range(1 << len(digit))]) for digit in digits])
+    return rest.matches(*range(0, 2 * len(digits) + 1, 3))
