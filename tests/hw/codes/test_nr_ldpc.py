@@ -81,7 +81,7 @@ def test_an_illegal_word_is_refused_and_harms_no_other_frame():
         for name, value in word.items():
             bench.inputs[name][start] = value
     runner, bytes_out = Runner(ANY_SMALL.core, "nr-ldpc", "compiled"), len(words) - 1 + 8
-    outputs = exchange(runner, bench.inputs, bench.input_lengths.sum(), bytes_out, stall=0).outputs
+    outputs = exchange(runner, bench.inputs, bench.input_lengths.sum(), bytes_out, stall=0).output
     ends = outputs["last"][:, 0] == 1
     assert outputs["error"][ends, 0].tolist() == [int(bool(word)) for word in words]
     assert outputs["ok"][ends, 0].tolist() == [int(not word) for word in words]
@@ -123,10 +123,14 @@ def test_a_block_that_stops_on_its_checks_with_a_wrong_crc_goes_on_in_the_loop(k
 @pytest.mark.parametrize(
     ("text", "keys"),
     [
-        ("1 2 - 0 0 -\n3 - 4 1 0 0\n0 5 2 - - 0", {"lifting": 6, "punctured": 1, "block": 16}),
-        pytest.param("0 1 0", {"lifting": 2}, marks=pytest.mark.budget),
         pytest.param(
-            "4 2\n2 3\n1 2 1 2\n3 3\n1\n1 2\n2\n1 2\n1 2 4\n2 3 4", {}, marks=pytest.mark.budget
+            "1 2 - 1 0 -\n3 - 4 0 0 0\n0 5 2 1 - 0",
+            {"lifting": 6, "punctured": 1, "block": 16},
+            marks=pytest.mark.budget,
+        ),
+        pytest.param("0 1 0", {"lifting": 2}, marks=pytest.mark.soak),
+        pytest.param(
+            "4 2\n2 3\n1 2 1 2\n3 3\n1\n1 2\n2\n1 2\n1 2 4\n2 3 4", {}, marks=pytest.mark.soak
         ),
     ],
     ids=["punctured", "one row", "alist"],
