@@ -29,6 +29,7 @@ from measuring import (
     sweep,
     threshold_row,
 )
+from nr_ldpc_figures import DECODER, nr_ldpc_decoder, nr_ldpc_floor, nr_ldpc_rates
 from realtime_figures import (
     REALTIME_MHZ,
     WIDE,
@@ -258,6 +259,13 @@ GROUPS: dict[str, Callable[[], Rows]] = {
     "ldpc-4x4": lambda: routed(
         "wifi-4x4", "ulx3s-85f", CLOCK_MHZ, keys={"hardware.checks_per_cycle": 27}
     ),
+    "nr-ldpc-rates": nr_ldpc_rates,
+    "nr-ldpc-floor": nr_ldpc_floor,
+    "nr-ldpc-decoder": nr_ldpc_decoder,
+    "nr-ldpc-board": lambda: routed(
+        str(DECODER.relative_to(Path.cwd())), "ulx3s-85f", 90, "nr-ldpc"
+    ),
+    "nr-4x4-board": lambda: routed("nr-4x4", "ulx3s-85f", CLOCK_MHZ),
     "mmse-rates": mmse_rates,
     "mmse-area": mmse_area,
     "pairs": pairs,

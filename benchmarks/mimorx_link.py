@@ -1,6 +1,6 @@
 """The benchmark's link on mimorx. `speed.py` runs it in a fresh process for each measurement.
 
-Usage: python mimorx_link.py EBN0_DB FRAMES MODEL JOBS
+Usage: python mimorx_link.py EBN0_DB FRAMES MODEL JOBS PRESET
 """
 
 import json
@@ -16,7 +16,7 @@ ONE_PASS = {"schedule.inner": [8], "schedule.early_stop": False}
 
 def main() -> None:
     ebn0_db, frames, model, jobs = float(sys.argv[1]), int(sys.argv[2]), *sys.argv[3:5]
-    design = load_design("lte-4x4", ONE_PASS)
+    design = load_design(sys.argv[5], ONE_PASS)
     error_rates(design, ebn0_db, models=model, frames=2)
     wall, cpu = time.perf_counter(), time.process_time()
     sweep = error_rates(design, ebn0_db, models=model, frames=frames, errors=0, jobs=int(jobs))

@@ -1,6 +1,6 @@
 """The benchmark's link on Sionna, on one thread. `speed.py` runs it under Sionna's Python.
 
-Usage: python sionna_link.py EBN0_DB FRAMES
+Usage: python sionna_link.py EBN0_DB FRAMES PRESET
 """
 
 import json
@@ -10,33 +10,41 @@ import time
 import sionna
 import torch
 from sionna.phy import Block, channel, mapping, mimo, utils
-from sionna.phy.fec import interleaving, turbo
+from sionna.phy.fec import interleaving, ldpc, turbo
+from speed import BLOCKS
 
-ANTENNAS, SYMBOL_BITS, PATHS, BLOCK, ITERATIONS = 4, 4, 8, 2048, 8
+ANTENNAS, SYMBOL_BITS, PATHS, ITERATIONS = 4, 4, 8, 8
 BATCH = 200
 LLR_CLIP = 3.0  # a list of eight paths overstates its LLRs
 
 
 class Link(Block):
-    def __init__(self) -> None:
+    def __init__(self, preset: str) -> None:
         super().__init__()
         self.source = mapping.BinarySource()
-        self.encoder = turbo.TurboEncoder(constraint_length=4, rate=0.5, terminate=True)
+        self.block = BLOCKS[preset]
+        if preset == "nr-4x4":  # Its flooding iterations do less than as many layered ones.
+            self.encoder = ldpc.LDPC5GEncoder(self.block, 2 * self.block)
+            self.decoder = ldpc.LDPC5GDecoder(
+                self.encoder, cn_update="offset-minsum", num_iter=ITERATIONS
+            )
+        else:
+            self.encoder = turbo.TurboEncoder(constraint_length=4, rate=0.5, terminate=True)
+            self.decoder = turbo.TurboDecoder(self.encoder, num_iter=ITERATIONS)
         self.interleaver = interleaving.RandomInterleaver(seed=1)
         self.mapper = mapping.Mapper("qam", SYMBOL_BITS)
         self.channel = channel.FlatFadingChannel(ANTENNAS, ANTENNAS, return_channel=True)
         self.detector = mimo.KBestDetector("bit", ANTENNAS, PATHS, "qam", SYMBOL_BITS)
         self.deinterleaver = interleaving.Deinterleaver(self.interleaver)
-        self.decoder = turbo.TurboDecoder(self.encoder, num_iter=ITERATIONS)
 
     def call(self, frames: int, ebn0_db: float) -> int:
         """The frame errors of one batch."""
-        sent = self.source([frames, BLOCK])
+        sent = self.source([frames, self.block])
         codewords = self.interleaver(self.encoder(sent))
         length = codewords.shape[1]
         filler = codewords.new_zeros(frames, -length % (ANTENNAS * SYMBOL_BITS))
         vectors = self.mapper(torch.hstack([codewords, filler])).reshape(-1, ANTENNAS)
-        n0 = utils.ebnodb2no(ebn0_db, SYMBOL_BITS, BLOCK / length)
+        n0 = utils.ebnodb2no(ebn0_db, SYMBOL_BITS, self.block / length)
         y, h = self.channel(vectors, n0)
         covariance = n0 * torch.eye(ANTENNAS, dtype=y.dtype).expand(len(y), -1, -1)
         llr = self.detector(y, h, covariance).clip(-LLR_CLIP, LLR_CLIP).reshape(frames, -1)
@@ -49,7 +57,7 @@ def main() -> None:
     torch.set_num_threads(1)
     torch.set_grad_enabled(False)
     sionna.phy.config.seed = 0
-    link = Link()
+    link = Link(sys.argv[3])
     link(BATCH, ebn0_db)  # Sionna compiles parts of its detector, anew for each shape
     wall, cpu = time.perf_counter(), time.process_time()
     errors = sum(link(BATCH, ebn0_db) for _ in range(batches))

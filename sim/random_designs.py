@@ -10,7 +10,7 @@ from mimorx.design.sections import DEADLINE_RESERVE
 from mimorx.errors import InputError
 from mimorx.hw import blocks
 from mimorx.kinds import registry
-from mimorx.sim.stimulus import random_convolutional, random_ldpc
+from mimorx.sim.stimulus import random_convolutional, random_ldpc, random_nr_ldpc
 from mimorx.tables import ldpc, qam, qpp
 
 Keys = dict[str, Any]
@@ -33,6 +33,8 @@ class Subject(NamedTuple):
 RECEIVERS = [
     Subject(DETECTORS[n % 7], CODES[n % 3], "receiver", n % 2 == 0) for n in range(7 * 3 * 2)
 ] + [Subject(DETECTORS[n % 7], "convolutional", "receiver", n % 2 == 0) for n in range(7 * 2)]
+_NR = "nr-ldpc"
+_NR_RECEIVERS = [Subject(DETECTORS[n % 7], _NR, "receiver", n % 2 == 0) for n in range(7 * 2)]
 PARTS = [
     *(Subject("kbest", "turbo", block) for block in blocks.BLOCKS if block != "receiver"),
     *(Subject("mmse-ic", "turbo", block) for block in ("gram", "mapper", "demapper", "detector")),
@@ -44,6 +46,8 @@ PARTS = [
 #: Seeds take these in turn. New ones go last, so that a seed keeps its design.
 SUBJECTS = PARTS + RECEIVERS
 SUBJECTS += [Subject("kbest", "convolutional", "convolutional", own) for own in (False, True)]
+SUBJECTS += [Subject("kbest", _NR, _NR, own) for own in (False, True)] + _NR_RECEIVERS
+RECEIVERS += _NR_RECEIVERS
 
 
 def random_design(seed: int) -> tuple[Design, str]:
@@ -110,6 +114,10 @@ def _detector_keys(random: _Draws, kind: str, link: Keys) -> Keys:
 
 
 def _code_keys(random: _Draws, subject: Subject, streams: int) -> Keys:
+    if subject.code == _NR:
+        keys = random_nr_ldpc(random.generator, _LARGEST_BLOCK, 720)
+        keys |= {"flexible.block": _LARGEST_BLOCK, "flexible.vectors": 360}
+        return {"code.kind": _NR, "hardware.checks_per_cycle": random.up_to(1, 18)} | keys
     if subject.code not in CODES:  # its long blocks take several tracebacks
         keys = random_convolutional(random.generator, random.one_of(_LARGEST_BLOCK, 420), 1000)
         return {"code.kind": subject.code} | keys
@@ -140,7 +148,7 @@ def _code_keys(random: _Draws, subject: Subject, streams: int) -> Keys:
 
 
 def _loop_keys(random: _Draws, subject: Subject) -> Keys:
-    passes = random.up_to(1, 3) if subject.code in CODES else 1
+    passes = random.up_to(1, 3) if subject.code in (*CODES, _NR) else 1
     return {
         "schedule.inner": [random.up_to(1, 2) for _ in range(passes)],
         "schedule.early_stop": random.chance(0.7),
