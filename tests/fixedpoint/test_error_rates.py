@@ -29,6 +29,7 @@ class Case(NamedTuple):
 CODE_KEYS = {
     "turbo": {"code.block": 512},
     "ldpc": {"code.block": 324},
+    "nr-ldpc": {"code.block": 324},
     "convolutional": {"code.block": 186},
     "none": {"code.block": 32, "code.crc": "none"},
 }
@@ -47,6 +48,13 @@ PAIRS = {
     ("joint", "ldpc"): Case(3.2, 2000, 712, 841),
     ("lmmse", "ldpc"): Case(3.4, 2000, 562, 626),
     ("mmse-ic", "ldpc"): Case(1.2, 2000, 555, 638),
+    ("kbest", "nr-ldpc"): Case(0.7, 1000, 695, 740),
+    ("lc-kbest", "nr-ldpc"): Case(1.2, 1000, 513, 557),
+    ("ssfe", "nr-ldpc"): Case(4.9, 1000, 386, 436),
+    ("rescoring", "nr-ldpc"): Case(2.9, 1000, 307, 345),
+    ("joint", "nr-ldpc"): Case(2.9, 1000, 734, 765),
+    ("lmmse", "nr-ldpc"): Case(3.1, 1000, 263, 302),
+    ("mmse-ic", "nr-ldpc"): Case(0.9, 1000, 569, 606),
     ("kbest", "convolutional"): Case(2.6, 1500, 505, 563),
     ("lc-kbest", "convolutional"): Case(3.3, 1500, 452, 491),
     ("ssfe", "convolutional"): Case(5.3, 1500, 528, 574),
