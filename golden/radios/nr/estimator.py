@@ -98,7 +98,7 @@ def _shared(grant: Allocation, grid: np.ndarray) -> list[_Shared]:
         together[port.group, port.is_negated_along].append(layer)
     for (group, _), layers in together.items():
         places, known = grant.pilot_places(group), grant.pilots(ports[layers[0]])
-        raw = grid[np.ix_(grant.dmrs_symbols, places)] * known.conj()[..., None] / grant.amplitude
+        raw = grid[grant.pilot_elements(group)] * known.conj()[..., None] / grant.amplitude
         found.append(
             _Shared(layers, places, raw.reshape(-1, grant.dmrs_length, *raw.shape[1:]).mean(1))
         )

@@ -39,6 +39,5 @@ def slot_grid(grant: Grant, payload: np.ndarray) -> np.ndarray:
     own = grid[:, grant.band]
     own[grant.data_places()] = layer_symbols(sent, [coded_bits(sent.words[0], payload)])
     for layer, port in enumerate(grant.ports):
-        places = np.ix_(grant.dmrs_symbols, grant.pilot_places(port.group))
-        own[*places, layer] = grant.amplitude * grant.pilots(port)
+        own[*grant.pilot_elements(port.group), layer] = grant.amplitude * grant.pilots(port)
     return grid @ grant.precoder.T

@@ -126,12 +126,16 @@ class Allocation:
         firsts = BLOCK_CARRIERS * np.arange(self.n_prb)
         return np.add.outer(firsts, GROUPS[self.dmrs_type][group]).ravel()
 
+    def pilot_elements(self, group: int) -> tuple[np.ndarray, np.ndarray]:
+        """An index (DM-RS symbols, pilot places) into the symbols and `band`."""
+        return np.array(self.dmrs_symbols)[:, None], self.pilot_places(group)
+
     def data_places(self) -> tuple[np.ndarray, np.ndarray]:
         """Each element's symbol, and its subcarrier within `band`, in the order of mapping."""
         is_data = np.zeros((SYMBOLS, BLOCK_CARRIERS * self.n_prb), bool)
         is_data[self.symbols] = True
         for group in range(self.cdm_groups_without_data):
-            is_data[np.ix_(self.dmrs_symbols, self.pilot_places(group))] = False
+            is_data[self.pilot_elements(group)] = False
         symbols, carriers = np.nonzero(is_data)
         return symbols, carriers
 
