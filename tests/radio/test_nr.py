@@ -11,6 +11,7 @@ from mimorx import InputError, load_design, radio
 from mimorx.golden.radios.nr.estimator import estimate
 from mimorx.golden.radios.nr.transmitter import slot_grid
 from mimorx.ofdm.nr import grants as nr
+from mimorx.sim import simulators
 
 DESIGN = load_design("nr-slot")
 GRANT = {"n_prb_grid": 24, "prb_start": 2, "n_prb": 12, "symbol_start": 1, "n_symbols": 13}
@@ -207,3 +208,18 @@ def test_a_bad_grant_is_refused_by_field(tmp_path, changes, message):
 def test_a_bad_grid_is_refused(grid, message):
     with pytest.raises(InputError, match=message):
         radio.receive_grants(DESIGN, grid, document())
+
+
+@pytest.mark.soak
+def test_the_rtl_combines_two_transmissions_as_the_model_does(monkeypatch, tmp_path):
+    monkeypatch.setattr(simulators, "choose", lambda name=None: "icarus")  # too short for a build
+    keys = {"link.tx": 1, "detector.kind": "lmmse", "code.block": 40, "schedule.inner": [4]}
+    design = DESIGN.replace(keys | {"flexible.vectors": 60, "hardware.checks_per_cycle": 4})
+    small = {"layers": 1, "n_prb": 1, "n_symbols": 4, "dmrs_symbols": [2], "harq": 0}
+    grants = document(small | {"rv": 1}, small | {"slot": 4})
+    samples, payloads = sent(tmp_path, grants, design, ebn0_db=25)
+    rtl, model = (radio.receive_grants(design, samples, grants, own) for own in ("rtl", "fixed"))
+    assert rtl.transport_blocks[1].ok
+    np.testing.assert_array_equal(rtl.transport_blocks[1].bits, payloads[1])
+    np.testing.assert_equal(rtl.transport_blocks, model.transport_blocks)
+    np.testing.assert_equal(rtl.combined, model.combined)

@@ -155,7 +155,9 @@ def _model(core: Design, model: str) -> tuple[GrantDecoder, Callable[..., list[n
 
         return InFloat(core), checked_vectors
     if model == "rtl":
-        refuse("model", model, "NR's slot has no RTL from grants to blocks; use float or fixed")
+        from mimorx.sim.code_blocks import FrameByFrame
+
+        return FrameByFrame(core), checked_vectors
     from mimorx.fixedpoint.radios.transport import TransportDecoder, vector_codes
 
     return TransportDecoder(core), vector_codes
