@@ -11,7 +11,7 @@ from amaranth.lib.wiring import In, Out
 
 from mimorx.formats import Format, Sign
 from mimorx.hw.frontend.complex import PRODUCT_CYCLES, TABLE_CYCLES, narrowed, product, table
-from mimorx.hw.parts.arithmetic import narrow, shape_of
+from mimorx.hw.parts.arithmetic import narrow, pick, shape_of
 from mimorx.hw.parts.registers import count, delay, delay_flag, delay_line, register
 from mimorx.ofdm.front_end import twiddle_table
 
@@ -109,3 +109,34 @@ class Fft(wiring.Component):
         factor = table(m, "twiddles", layout, twiddle_table(span, twiddle), index)
         exact = product(m, list(delay(m, value, TABLE_CYCLES - 1, "value")), list(factor))
         return self._point(Cat(narrowed(m, exact, f.fwl + twiddle.fwl, f)))
+
+
+class ResizableFft(Fft):
+    """An `Fft` whose transforms have `fewest`·2^`size` points, and still take `points` cycles.
+
+    The samples enter evenly spaced, with zeros between them, so that the first stages are those of
+    the smaller FFT. The others are left out, and the bins leave spaced in the same way.
+
+    Members
+    -------
+    size : In
+        It may change only while no transform is inside.
+    """
+
+    def __init__(self, config: FftConfig, fewest: int) -> None:
+        super().__init__(config)
+        self._stages = fewest.bit_length() - 1
+        self.size = Signal(range(len(config.spans) - self._stages + 2))
+
+    def elaborate(self, platform: object) -> Module:
+        m, valid, value, taps = Module(), self.i.valid, self.i.p.spectrum, []
+        for number, span in enumerate(self.config.spans):
+            stage = m.submodules[f"stage{number}"] = Module()
+            if number >= self._stages:
+                valid &= register(m, self.size > number - self._stages, "is_used")
+            valid, value = self._stage(stage, valid, value, span, halves=(number % 2 == 0))
+            taps.append(Cat(value, valid))
+        chosen = pick(self.size, taps[self._stages - 1 :])
+        m.d.sync += self.o.valid.eq(chosen[-1])
+        m.d.comb += self.o.p.spectrum.eq(register(m, chosen[:-1], "bin"))
+        return m

@@ -7,7 +7,6 @@ import numpy as np
 from mimorx.fixedpoint.frontend.arrays import conjugate, inverse_root, narrowed, products
 from mimorx.fixedpoint.frontend.fft import bit_reversed, fft
 from mimorx.fixedpoint.radios.lte.whitening import whiteners
-from mimorx.kinds.keys import refuse
 from mimorx.kinds.signals import Formats
 from mimorx.ofdm.conditioning import Read
 from mimorx.ofdm.front_end import PHASE_BITS, codes_of, rotation_table
@@ -18,7 +17,7 @@ from mimorx.ofdm.sections import Estimator
 from mimorx.tables.lte_signals import PILOT_SPACING
 
 
-def spectra(f: Formats, cell: Cell, read: Read, settings: Settings) -> np.ndarray:
+def _spectra(f: Formats, cell: Cell, read: Read, settings: Settings) -> np.ndarray:
     """Every bin (symbols, points, antennas, 2) of a subframe, in natural order.
 
     A window starts `cell.advance` samples early, and is shifted cyclically to undo that.
@@ -41,19 +40,17 @@ class Subframe:
     def __init__(
         self, f: Formats, estimator: Estimator, cell: Cell, read: Read, settings: Settings
     ) -> None:
-        if estimator.whitening not in front_end.INTEGER_WHITENING:
-            legal = "only the float model has it; use none or full"
-            refuse("estimator.whitening", estimator.whitening, legal)
+        front_end.require_integer_whitening(estimator)
         self._f, self._estimator, self._cell, self._settings = f, estimator, cell, settings
-        bins = spectra(f, cell, read, settings)
-        self.grid = bins[:, cell.carriers]
+        bins = _spectra(f, cell, read, settings)
+        self._grid = bins[:, cell.carriers]
 
         # Least squares (symbols, pilots, antennas, 2) for each port, over √2.
         known = pilot_grid(cell, settings.subframe)
         signs = np.sign(np.stack([known.real, -known.imag], axis=-1)).astype(np.int64)
         self._places, self._raw = [pilot_places(cell, port) for port in range(cell.ports)], []
         for port, places in enumerate(self._places):
-            exact = products("tmr,tm->tmr", self.grid[places], signs[*places, port])
+            exact = products("tmr,tm->tmr", self._grid[places], signs[*places, port])
             self._raw.append(narrowed(exact, f.spectrum.fwl + 1, f.spectrum))
 
         a = np.array(self._raw[:MEASURED_PORTS])
@@ -77,7 +74,7 @@ class Subframe:
         return narrowed(exact, spectrum.fwl + WORDS.weight.fwl, spectrum)
 
     @functools.cached_property
-    def estimates(self) -> list[np.ndarray]:
+    def _estimates(self) -> list[np.ndarray]:
         """For each port, the channel over √2 (its pilots' symbols, carriers, antennas, 2)."""
         weights, ports = front_end.frequency_codes()[self._settings.frequency_filter], []
         for (_, carriers), raw in zip(self._places, self._raw, strict=True):
@@ -93,14 +90,14 @@ class Subframe:
         weights = front_end.time_codes()[self._settings.time_filter]
         ports = [
             self._filtered("st,tkrx->skrx", weights[port // 2, :, : len(own)], own)
-            for port, own in enumerate(self.estimates)
+            for port, own in enumerate(self._estimates)
         ]
         return np.stack(ports, axis=-2)
 
     @functools.cached_property
     def _whiteners(self) -> tuple[np.ndarray, np.ndarray]:
         """W (carriers, antennas, antennas, 2), and the N0 (carriers) that it leaves."""
-        settings, antennas, fwl = self._settings, self.grid.shape[2], self._f.spectrum.fwl
+        settings, antennas, fwl = self._settings, self._grid.shape[2], self._f.spectrum.fwl
         bands = Bands.of(self._estimator, self._cell, antennas)
         residuals, estimates = (
             np.moveaxis(own[settings.frequency_filter], 2, 0).reshape(
@@ -131,7 +128,7 @@ class Subframe:
         h = narrowed(h, f.spectrum.fwl + WORDS.weight.fwl, f.spectrum)
         fwl = f.spectrum.fwl + WORDS.whitener.fwl
         h = narrowed(products("nrs,nsl->nrl", w, h), fwl, white)
-        y = narrowed(products("nrs,ns->nr", w, self.grid[places]), fwl, white)
+        y = narrowed(products("nrs,ns->nr", w, self._grid[places]), fwl, white)
         y = narrowed(y * boost[:, None, None], white.fwl + WORDS.boost.fwl, white)
         if allocation.is_diversity:
             h, y = _combined(h, y)

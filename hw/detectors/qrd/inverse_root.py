@@ -10,15 +10,23 @@ from mimorx.hw.parts.arithmetic import narrow, shape_of
 from mimorx.hw.parts.registers import Ram, delay
 from mimorx.hw.parts.timeline import Held, Timeline
 from mimorx.kinds.detectors.cholesky import root_table
+from mimorx.kinds.signals import Formats
 
 LATENCY = 6
 
 
 def inverse_root(t: Timeline, design: Design, value: Held, start: int, format: Format) -> Held:
     """1/√max(value, the N0 floor), for a value in `format` that is read at `start`."""
-    t = t.section("inverse_root")
-    f, odd = design.formats, format.fwl % 2
-    floor, x = format.code(design.detector.n0_floor), value.at(start)
+    section = t.section("inverse_root")
+    return table_root(section, value, start, format, design.detector.n0_floor, design.formats)
+
+
+def table_root(
+    t: Timeline, value: Held, start: int, format: Format, least: float, f: Formats
+) -> Held:
+    """1/√max(value, `least`), by the formats `mantissa`, `root` and `inverse_root` of `f`."""
+    odd = format.fwl % 2
+    floor, x = format.code(least), value.at(start)
     x = t.register(Mux(x < floor, floor, x)[: format.high.bit_length()], "radicand").shift_left(odd)
 
     # `lead` counts the empty pairs of bits at the top; shifting them out leaves the mantissa.

@@ -21,6 +21,7 @@ import numpy as np
 from scipy.special import j0
 
 from mimorx.formats import Format, Sign
+from mimorx.kinds.keys import refuse
 from mimorx.kinds.signals import Formats
 from mimorx.ofdm.lte.cell import BLOCK_CARRIERS, SPACING_HZ, SYMBOLS, Cell
 from mimorx.ofdm.sections import Estimator
@@ -42,7 +43,7 @@ SHIFTS = range(-4, 12)
 LOADING_SHIFT, CEILING_SHIFT = 9, 18
 #: Each estimate's energy gains 2 to the minus this, which bounds W in silence.
 SILENCE_SHIFT = 10
-_FEWEST_BAND_BLOCKS = 5
+FEWEST_BAND_BLOCKS = 5
 _SYMBOL_SECONDS = 1e-3 / SYMBOLS
 
 _SYMMETRIC, _UNSIGNED = Sign.SYMMETRIC, Sign.UNSIGNED
@@ -69,6 +70,12 @@ WORDS = Formats(
         "diversity_scale": Format(6, 11, _UNSIGNED),
     }
 )
+
+
+def require_integer_whitening(estimator: Estimator) -> None:
+    if estimator.whitening not in INTEGER_WHITENING:
+        legal = "only the float model has it; use none or full"
+        refuse("estimator.whitening", estimator.whitening, legal)
 
 
 class Root(NamedTuple):
@@ -128,7 +135,7 @@ class Bands(NamedTuple):
         """Bands are equally wide, and as near to `estimator.band` as whole blocks allow."""
         blocks, size = cell.n_prb, 1
         if estimator.whitening != "none":
-            widths = (n for n in range(_FEWEST_BAND_BLOCKS, blocks + 1) if not cell.n_prb % n)
+            widths = (n for n in range(FEWEST_BAND_BLOCKS, blocks + 1) if not cell.n_prb % n)
             blocks = min(widths, key=lambda n: abs(BLOCK_CARRIERS * n - estimator.band))
             size = antennas
         carriers = BLOCK_CARRIERS * blocks

@@ -20,7 +20,7 @@ from mimorx.tables.precoding import codebook
 SCHEMES = ("port0", "diversity", "cdd", "closed_loop")
 MIDDLE_CARRIERS = BLOCK_CARRIERS * FEWEST_BLOCKS  # of the synchronisation and broadcast signals
 _BROADCAST_SYMBOLS = range(7, 11)
-_NARROW_BLOCKS = 10  # up to which the control region has a symbol more
+NARROW_BLOCKS = 10  # up to which the control region has a symbol more
 _CYCLED = slice(12, 16)  # the entries that large-delay CDD takes in turn on four ports
 
 
@@ -41,7 +41,7 @@ class Allocation(NamedTuple):
 
 
 def control_symbols(cell: Cell, cfi: int) -> int:
-    return cfi + (cell.n_prb <= _NARROW_BLOCKS)
+    return cfi + (cell.n_prb <= NARROW_BLOCKS)
 
 
 def reserved_symbols(cell: Cell, subframe: int) -> list[int]:
@@ -68,6 +68,15 @@ def codebook_indices(ports: int, layers: int) -> range:
     """For two layers on two ports, index 0 is kept for CDD."""
     first = int((ports, layers) == (2, 2))
     return range(first, first + len(codebook(ports, layers)))
+
+
+def has_precoder(ports: int, scheme: str, layers: int, index: int) -> bool:
+    """Whether `precoder_cycle` takes these. Only closed_loop has an index other than 0."""
+    if (scheme == "port0") != (ports == 1) or layers > ports:
+        return False
+    if scheme == "closed_loop":
+        return index in codebook_indices(ports, layers)
+    return index == 0 and (layers > 1) == (scheme == "cdd")
 
 
 @functools.cache

@@ -1,0 +1,26 @@
+"""The front end in RTL that a recording of an LTE cell takes."""
+
+from mimorx.design.design import Design, resolve
+from mimorx.ofdm import front_end
+from mimorx.ofdm.lte.cell import SYMBOLS, Cell
+
+_KEPT = (
+    "estimator.whitening",
+    "estimator.band",
+    *(f"formats.{name}" for name in front_end.SIGNALS),
+)
+
+
+def lte_front_end(design: Design, core: Design, cell: Cell) -> Design:
+    """With the design's ports and bandwidth, or the cell's if those are more, before this `core`.
+
+    It has none of the loop's keys, so designs that differ only in those share one simulator.
+    """
+    keys = {name: value for name, value in design.given if name in _KEPT}
+    keys |= {f"formats.{n}": [core.formats[n].iwl, core.formats[n].fwl] for n in ("h", "y", "n0")}
+    most = max(cell.ports, core.link.streams, min(design.link.tx, 4))
+    link = {"tx": 1 << (most - 1).bit_length(), "rx": core.link.rx, "streams": core.link.streams}
+    keys |= {f"link.{name}": value for name, value in (link | {"modulation": "64qam"}).items()}
+    grid = {"fft": max(cell.fft, design.air.fft), "symbols": SYMBOLS, "standard": "lte"}
+    grid["carriers"] = max(cell.width, len(design.air.carrier_list))
+    return resolve(design.name, keys | {f"ofdm.{name}": value for name, value in grid.items()})
