@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 from link_figures import detectors, ofdm_cycles, ofdm_measured, ofdm_rates, precoded, switching
+from lte_figures import lte_area, lte_rates, lte_whitening
 from measuring import (
     CANCELLING,
     CLOCK_MHZ,
@@ -281,6 +282,9 @@ GROUPS: dict[str, Callable[[], Rows]] = {
     "transport-rates": transport_rates,
     "transport-realtime": transport_realtime,
     "wide": wide,
+    "lte-rates": lte_rates,
+    "lte-whitening": lte_whitening,
+    "lte-area": lte_area,
     "detectors": detectors,
     "precoded": precoded,
     "switching": switching,

@@ -2,7 +2,7 @@
 """The blocks that can be generated alone, and their Verilog."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NoReturn
 
 from mimorx.design import Design
@@ -14,6 +14,8 @@ from mimorx.hw.loop.exported import ExportedDecoder, ExportedReceiver
 from mimorx.hw.outline import Outline
 from mimorx.hw.parts.pipeline import Stallable
 from mimorx.hw.radios.burst import Radio
+from mimorx.hw.radios.lte.front_end.front_end import FrontEnd
+from mimorx.hw.radios.lte.radio import LteRadio
 from mimorx.hw.radios.wifi.radio import PacketRadio
 from mimorx.kinds.keys import refuse
 from mimorx.kinds.records import load
@@ -28,6 +30,10 @@ FRONT_BLOCKS: dict[str, Callable[[Design], Any]] = {
     "frontend": frontend.FrontEnd,
     "radio": Radio,
 }
+#: Those that a design with `ofdm.standard` has in their place.
+GRANT_BLOCKS: dict[str, dict[str, Callable[[Design], Any]]] = {
+    "lte": {"frontend": FrontEnd, "radio": LteRadio}
+}
 #: Those of K-Best with the turbo code; `blocks_of` gives any design's.
 BLOCKS = (*DETECTORS[DETECTORS.defaults[0]].blocks, CODES.defaults[0], "receiver")
 PREFIX = "mimorx"
@@ -39,8 +45,19 @@ def blocks_of(design: Design) -> tuple[str, ...]:
         *design.detector_kind.blocks,
         *[design.code.kind] * design.code_kind.corrects,
         "receiver",
-        *(["radio"] if takes_packets(design, "radio") else FRONT_BLOCKS if design.ofdm else ()),
+        *_front_blocks(design),
     )
+
+
+def _front_blocks(design: Design) -> Iterable[str]:
+    if design.takes_grants:
+        return GRANT_BLOCKS.get(design.air.standard, ())
+    return ["radio"] if takes_packets(design, "radio") else FRONT_BLOCKS if design.ofdm else ()
+
+
+def takes_grants(design: Design, block: str) -> bool:
+    """Whether a block is of a cellular radio, which has more streams than `i` and `o`."""
+    return design.takes_grants and block in _front_blocks(design)
 
 
 def takes_packets(design: Design, block: str) -> bool:
@@ -71,6 +88,10 @@ def build_block(design: Design, block: str = "receiver") -> Any:
     """A `wiring.Component` with the streams `i` and `o`."""
     if takes_packets(design, block):
         return PacketRadio(design)
+    if takes_grants(design, block):
+        return GRANT_BLOCKS[design.air.standard][block](design)
+    if design.takes_grants and block in FRONT_BLOCKS:
+        _refuse_block(design, block)
     if block in FRONT_BLOCKS and takes_packets(design, "radio"):
         cure = "use the block radio, or set it to 0"
         refuse("ofdm.packet_bytes", design.air.packet_bytes, f"only bursts have {block!r}; {cure}")

@@ -8,8 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mimorx.design import Design
-from mimorx.design.packets import radio_formats
-from mimorx.design.transport import lte_core
 from mimorx.errors import CheckFailed
 from mimorx.fixedpoint.frontend.conditioning import DcRemover
 from mimorx.fixedpoint.radios.lte import front_end as model
@@ -23,6 +21,7 @@ from mimorx.ofdm.lte import resources
 from mimorx.ofdm.lte.cell import BLOCK_CARRIERS, Cell
 from mimorx.ofdm.lte.front_end import DC_BLOCK, SHIFTS, Bands, Report, Settings, boost_codes
 from mimorx.ofdm.lte.grants import Grant
+from mimorx.ofdm.lte.segmentation import CRC_BITS
 from mimorx.sim import simulators
 from mimorx.sim.exchange import Codes, Trace, exchange
 from mimorx.sim.runners import Runner
@@ -122,7 +121,7 @@ class RadioBench:
 
     def modelled(self, codes: np.ndarray, cell: Cell, settings: Settings) -> model.Subframe:
         """The bit-true model's subframe, of the same samples from the same reset."""
-        f = radio_formats(self.design, lte_core(self.design))
+        f = self.config.formats
         clean = DcRemover(codes.shape[1], f.sample, DC_BLOCK)(codes)
         return model.Subframe(f, self.design.estimation, cell, lambda a, b: clean[a:b], settings)
 
@@ -143,6 +142,15 @@ class RadioBench:
             y.reshape(*shape, 2),
             n0[:, 0],
         ]
+
+    def blocks(self, output: Codes, tag: int) -> list[tuple[bool, np.ndarray]]:
+        """The radio's verdict and payload for each codeword of a grant; none if it was refused."""
+        is_own, blocks = (output["tag"] == tag) & (output["error"] == 0), []
+        for word in np.unique(output["codeword"][is_own]):
+            beats = is_own & (output["codeword"] == word)
+            bits = np.unpackbits(output["data"][beats].astype(np.uint8))
+            blocks.append((bool(output["ok"][beats][-1]), bits[:-CRC_BITS]))
+        return blocks
 
 
 front_end_bench = functools.lru_cache(maxsize=4)(

@@ -11,7 +11,7 @@ from mimorx.design import Design
 from mimorx.design.packets import packet_scheme
 from mimorx.errors import InputError
 from mimorx.frames.control import has_control_word
-from mimorx.hw.blocks import FRONT_BLOCKS, built_from, decodes, takes_packets
+from mimorx.hw.blocks import FRONT_BLOCKS, built_from, decodes, takes_grants, takes_packets
 from mimorx.sim import packets, simulators
 from mimorx.sim.benches.ofdm import FrontBench
 from mimorx.sim.benches.receiver import ReceiverBench
@@ -104,6 +104,9 @@ def simulate(
     ]:
         if not holds:
             raise InputError(f"{name} = {value} is not allowed: use {legal}")
+    if takes_grants(design, block):
+        cure = "give a recording to `mimorx receive --model rtl`"
+        raise InputError(f"the block {block} takes grants, which `sim` does not make: {cure}")
     is_packet_radio = takes_packets(design, block)
     if mixed and not (is_packet_radio or (decodes(block) and has_control_word(design))):
         raise InputError("only the receiver and the decoder of a flexible design mix formats")

@@ -1,14 +1,26 @@
-"""The front end in RTL that a recording of an LTE cell takes."""
+"""The parts of LTE's radio in RTL, as designs of their own."""
+
+from dataclasses import replace
 
 from mimorx.design.design import Design, resolve
+from mimorx.design.flexible import MAX_VECTORS
+from mimorx.design.transport import lte_core
 from mimorx.ofdm import front_end
 from mimorx.ofdm.lte.cell import SYMBOLS, Cell
 
+_SPARE_VECTORS = 8  # words that a ring keeps free
 _KEPT = (
     "estimator.whitening",
     "estimator.band",
     *(f"formats.{name}" for name in front_end.SIGNALS),
 )
+
+
+def radio_core(design: Design) -> Design:
+    """The `lte_core` whose ring holds a subframe of the design's carriers, in a power of two."""
+    words = 1 << ((SYMBOLS - 1) * len(design.air.carrier_list)).bit_length()
+    usual = ("flexible.vectors", min(words, MAX_VECTORS) - _SPARE_VECTORS)
+    return lte_core(replace(design, given=tuple(dict([usual, *design.given]).items())))
 
 
 def lte_front_end(design: Design, core: Design, cell: Cell) -> Design:

@@ -24,10 +24,11 @@ _TEXTS = {
 _TOOLS_TRIED = "Verilator 5.006 and 5.052, Icarus Verilog 11 and 13, and FuseSoC 2.4"
 #: Frames that stop early, fail through every pass, and lie between.
 _EBN0_DB = (20.0, -3.0, 3.0)
+_CLOCK = number(1, 5000)
 
 
 class Verilog(NamedTuple):
-    top: str  # the module with AXI ports
+    top: str  # the module with AXI ports; LTE's radio has none, and this is its `core`
     core: str  # the module inside it, with plain valid and ready
     files: list[Path]  # the Verilog of `core`, then of `top`, then of any converter's top
     design_file: Path  # every key written out, so that it gives the same RTL again
@@ -50,7 +51,18 @@ def write_verilog(
     `split` writes a commented file for each module. With `rom = "case"`, nothing needs a value at
     power-up, so the Verilog suits a chip. `bus_width` adds a top for a DMA engine, with a driver.
     """
+    from mimorx.export.lte import write_radio
+    from mimorx.hw.blocks import takes_grants, top_name
+
     with sole_writer(Path(folder)):
+        if takes_grants(design, block):
+            if split or rom != "initial":
+                raise InputError(
+                    f"--split and --rom are not for the block {block} of {design.name}"
+                )
+            core, clock_mhz = top_name(block, prefix), _CLOCK("the clock in MHz", clock_mhz)
+            verilog, *papers = write_radio(design, Path(folder), block, prefix, clock_mhz)
+            return Verilog(core, core, [verilog], *papers)
         return Bundle(design, block, prefix, clock_mhz, split, rom, bus_width).write(Path(folder))
 
 
@@ -78,7 +90,7 @@ class Bundle:
         from mimorx.sim.packets import usual_pace
         from mimorx.sim.stimulus import noisy_frames
 
-        clock_mhz = number(1, 5000)("the clock in MHz", clock_mhz)
+        clock_mhz = _CLOCK("the clock in MHz", clock_mhz)
         uses_initial = choice("initial", "case")("rom", rom) == "initial"
         shell = AxiShell(design, block, prefix)
         self._top, self._core = top, core = shell.name, shell.core_name

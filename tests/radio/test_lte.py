@@ -11,7 +11,7 @@ from mimorx.golden.frontend.sync import Synchroniser
 from mimorx.ofdm.grants import read_grants
 from mimorx.ofdm.lte import grants as lte
 
-DESIGN = load_design("lte-pdsch", {"detector.k": 4})
+DESIGN = load_design("lte-pdsch")
 MODELS = ("float", "fixed")
 WORD = {"qm": 4, "tbs": 1032}
 GRANT = {"subframe": 3, "cfi": 1, "rnti": 77, "prb": [0, 1, 2, 3, 4, 5], "scheme": "diversity"}

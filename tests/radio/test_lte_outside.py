@@ -12,6 +12,8 @@ from mimorx.ofdm.lte import grants as lte
 from mimorx.ofdm.lte import resources
 
 DESIGN = load_design("lte-pdsch")
+#: One small circuit for every recording of one antenna.
+WIDEST = DESIGN.replace({"ofdm.fft": 2048, "ofdm.carriers": 1200, "code.engines": 2})
 MODELS = ("float", "fixed")
 
 
@@ -136,7 +138,7 @@ def test_every_block_of_a_commercial_cell_passes(outside, name, model, cli, tmp_
         assert own["carrier_offset_hz"] == pytest.approx(case.get("offset_hz", 0), abs=150)
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", [*MODELS, pytest.param("rtl", marks=pytest.mark.soak)])
 def test_a_narrow_cell_is_found_and_decoded(outside, model):
     folder = outside / "captures" / "lte_downlink_1p4mhz"
     grant = {"cfi": 3, "rnti": 0xFFFF, "prb": list(range(6)), "scheme": "port0"}
@@ -146,8 +148,21 @@ def test_a_narrow_cell_is_found_and_decoded(outside, model):
     ]
     document = {"cell": {"n_prb": 6, "ports": 1}, "grants": grants}
     with radio.open_recordings(folder / "downlink.sigmf-meta", 1) as [recording]:
-        result = radio.receive_grants(DESIGN, recording, document, model)
+        result = radio.receive_grants(WIDEST, recording, document, model)
     assert result.facts == {"cell_id": 1, "duplex": "fdd"}
     with np.load(folder / "turbo_blocks.npz") as known:
         wanted = [(True, known[f"sf{n}_bits"][:-24].tolist()) for n in (2, 5)]
     assert [(block.ok, block.bits.tolist()) for block in result.transport_blocks] == wanted
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize(
+    "name",
+    ["cell271_25prb_sfn130", "raw_cell360_50prb", "cell54_75prb_sfn722", "cell363_100prb_sfn854"],
+)
+def test_a_commercial_cell_of_each_bandwidth_passes_in_rtl(outside, name):
+    path, document, case = on_the_air(outside, name)
+    document["grants"] = document["grants"][:1]
+    with radio.open_recordings(path, 1) as [recording]:
+        [block] = radio.receive_grants(WIDEST, recording, document, "rtl").transport_blocks
+    assert block.ok and hex_of(block.bits) == case["blocks"][0]["payload_hex"]

@@ -6,7 +6,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import Out
 
 from mimorx.design import Design
-from mimorx.design.transport import lte_core
+from mimorx.design.lte import radio_core
 from mimorx.hw.parts.streams import expose
 from mimorx.hw.radios.lte.blocks.decoder import BlockDecoder
 from mimorx.hw.radios.lte.front_end.front_end import COUNTERS, FrontEnd
@@ -29,7 +29,7 @@ class LteRadio(wiring.Component):
     """
 
     def __init__(self, design: Design) -> None:
-        core = lte_core(design)
+        core = radio_core(design)
         self._front_end, self._decoder = FrontEnd(design), BlockDecoder(core)
         self.cycles_per_frame = self._decoder.cycles_per_frame
         self._owners: dict[str, wiring.Component] = {

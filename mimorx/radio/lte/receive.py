@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mimorx.design import Design
+from mimorx.design.lte import lte_front_end
 from mimorx.design.packets import radio_formats
 from mimorx.design.transport import lte_core
 from mimorx.errors import InputError
@@ -148,8 +149,6 @@ def _model(
 
         in_float = functools.partial(front_end.Subframe, design.estimation, cell, recording.read)
         return _Model(in_float, blocks.BlockDecoder(core).decode)
-    if model == "rtl":
-        refuse("model", model, "LTE's radio has no RTL from samples to blocks; use float or fixed")
     from mimorx.fixedpoint.frontend import conditioning
     from mimorx.fixedpoint.radios.lte.blocks import BlockDecoder
     from mimorx.fixedpoint.radios.lte.front_end import Subframe
@@ -158,6 +157,13 @@ def _model(
     codes = in_codes(recording, size, f.sample, notice)
     shape, dc = (recording.length, recording.antennas), resting_dc_codes(recording, codes, DC_BLOCK)
     read = conditioning.without_dc(codes, *shape, f.sample, DC_BLOCK, 2 * cell.length, dc)
+    if model == "rtl":
+        from mimorx.sim import lte as simulated
+        from mimorx.sim import transport
+
+        own = lte_front_end(design, core, cell)
+        in_rtl = functools.partial(simulated.Subframe, own, cell, codes, read)
+        return _Model(in_rtl, transport.BlockDecoder(core).decode_codes)
     in_integers = functools.partial(Subframe, f, design.estimation, cell, read)
     return _Model(in_integers, BlockDecoder(core).decode_codes)
 

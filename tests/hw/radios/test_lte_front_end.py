@@ -149,3 +149,35 @@ def test_four_ports_equal_the_model(keys):
     assert_equal_to_model(
         bench, bench.run(codes, orders_of(design, described), 16), codes, described
     )
+
+
+@pytest.mark.soak
+def test_the_radio_keeps_up_with_full_subframes_and_flags_a_bad_grant():
+    """The preset at 75 MHz, with 73 Mb/s."""
+    design = load_design("lte-pdsch", {"channel.kind": "awgn", "channel.doppler_hz": 0})
+    cell, words = {"id": 480, "n_prb": 50, "ports": 2}, [{"mcs": 28}] * 2
+    full = {"prb": list(range(50)), "scheme": "cdd", "codewords": words}
+    codes, described = on_the_air(
+        design, [scheduled(cell, n, full) for n in (1, 2, 3, 4)], n0=0.004
+    )
+    usual = {"shift": 1, "frequency_filter": 1, "time_filter": 1, "noise_gain": 1.4}
+    described = [(own, settings._replace(**usual), *rest) for own, settings, *rest in described]
+    orders = orders_of(design, described)
+    orders = [own._replace(grants=[own.grants[0] | {"deadline": 1}]) for own in orders]
+    orders[1].grants.insert(0, orders[1].grants[0] | {"scheme": 0, "tag": 99})
+    bench = RadioBench(design, "lte-radio", "compiled")
+    trace = bench.run(codes, orders, pace=75 / 15.36)
+    assert [trace.state[name][-1, 0] for name in ("late_subframes", "refused_grants")] == [0, 1]
+    assert trace.output["tag"][trace.output["error"] == 1].tolist() == [99]
+    for tag, (*_, [payloads]) in enumerate(described):
+        found = [(ok, bits.tolist()) for ok, bits in bench.blocks(trace.output, tag)]
+        assert found == [(True, own.tolist()) for own in payloads]
+    # No subframe waits for the one before it, so any number of them could follow.
+    assert np.diff(trace.tap_cycles).max() < 75_100
+    print(
+        "PERF",
+        trace.tap_cycles,
+        trace.output_cycles[trace.output["last"][:, 0] == 1],
+        np.bincount(trace.output["passes"][:, 0]),
+        trace.output["cut"].sum(),
+    )

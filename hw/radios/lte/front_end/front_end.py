@@ -9,7 +9,7 @@ from amaranth.lib.data import StructLayout
 from amaranth.lib.wiring import In, Out
 
 from mimorx.design import Design
-from mimorx.design.transport import lte_core
+from mimorx.design.lte import radio_core
 from mimorx.hw.interfaces.decoder import pulse
 from mimorx.hw.parts.buffer import Buffer
 from mimorx.hw.parts.registers import count, delay_flag, register
@@ -59,7 +59,7 @@ class FrontEnd(wiring.Component):
     def __init__(self, design: Design) -> None:
         self.config = config = FrontConfig.of(design)
         self._demodulator, self._maker = Demodulator(config), VectorMaker(config)
-        formats = grant_layout(lte_core(design))
+        formats = grant_layout(radio_core(design))
         self._passed = {n: shape for n, shape in formats.members.items() if n not in _DERIVED}
         grant = StructLayout(layouts.allocation(config) | {"rnti": 16} | self._passed)
         known = {name: layouts.job(config).members[name] for name in ("start", "dropped", "peak")}

@@ -9,8 +9,8 @@ from amaranth.lib.data import ArrayLayout, StructLayout
 from amaranth.lib.wiring import In, Out
 
 from mimorx.design import Design
+from mimorx.design.lte import radio_core
 from mimorx.design.packets import radio_formats
-from mimorx.design.transport import lte_core
 from mimorx.hw.interfaces.layouts import Fields, array
 from mimorx.kinds.keys import refuse
 from mimorx.kinds.signals import Formats
@@ -43,7 +43,7 @@ class FrontConfig:
 
     @classmethod
     def of(cls, design: Design) -> "FrontConfig":
-        core, whitening = lte_core(design), design.estimation.whitening
+        core, whitening = radio_core(design), design.estimation.whitening
         front_end.require_integer_whitening(design.estimation)
         blocks, rest = divmod(len(design.air.carrier_list), BLOCK_CARRIERS)
         if rest or not FEWEST_BLOCKS <= blocks <= MOST_BLOCKS:
