@@ -81,8 +81,8 @@ def lte_whitening() -> Rows:
             for snr_db in (10, 20):
                 shares = [throughput(design, load, "fixed", snr_db) for design in designs]
                 yield (
-                    f"Throughput on 4 antennas beside a neighbour as strong as ours: {name}, {load}, "
-                    f"SNR {snr_db} dB; without whitening, and with",
+                    f"Throughput on 4 antennas beside a neighbour as strong as ours: {name}, "
+                    f"{load}, SNR {snr_db} dB; without whitening, and with",
                     " and ".join(f"{share:.0%}" for share in shares),
                     f"Fixed; {_DROPS} common drops of {len(_SUBFRAMES)} subframes",
                 )

@@ -15,7 +15,8 @@ _DEPTH = 16 + 1  # a memory, and its output register
 
 
 def takes_samples(block: Any) -> bool:
-    return "sample" in dict(block.i.payload.shape())
+    """And nothing else: a `ConverterTop` would leave a cellular radio's grants undriven."""
+    return "sample" in dict(block.i.payload.shape()) and "grants" not in block.signature.members
 
 
 class ConverterTop(wiring.Component):
