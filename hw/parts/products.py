@@ -1,7 +1,7 @@
 """Sums of products on as few multipliers as the interval allows."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from amaranth import Mux, Signal, signed
@@ -47,6 +47,18 @@ def complex_terms(
         Term(a[0], b[axis], negative),
         Term(a[1], b[1 - axis], negative != (bool(axis) == conjugate)),
     ]
+
+
+def complex_sum(
+    a: Iterable[Sequence[Held]], b: Iterable[Sequence[Held]], axis: int, **signs: bool
+) -> list[Term]:
+    """The `complex_terms` of two vectors' entries, pair by pair."""
+    return [term for x, y in zip(a, b, strict=True) for term in complex_terms(x, y, axis, **signs)]
+
+
+def squares(vector: Iterable[Sequence[Held]]) -> list[Term]:
+    """The terms of a complex vector's squared norm."""
+    return [Term(axis, axis) for entry in vector for axis in entry]
 
 
 class _Plan(NamedTuple):

@@ -11,7 +11,7 @@ from amaranth.lib.wiring import In, Out
 from mimorx.formats import Format
 from mimorx.hw.matching.scrambler import Scrambler
 from mimorx.hw.parts.arithmetic import narrow, pick, times
-from mimorx.hw.parts.products import Dot, Term, complex_terms, dot_products
+from mimorx.hw.parts.products import Dot, Term, complex_sum, dot_products, squares
 from mimorx.hw.parts.registers import Ram, count, register, unshared
 from mimorx.hw.parts.timeline import Held, Timeline, latch_array
 from mimorx.hw.radios.lte.front_end import layouts
@@ -49,10 +49,6 @@ def accumulate(m: Module, total: Value, term: Value, counts: Value, clears: Valu
         m.d.sync += total.eq(0)
     with m.Elif(counts):
         m.d.sync += total.eq(total + term)
-
-
-def squares(element: list[list[Held]]) -> list[Term]:
-    return [Term(axis, axis) for antenna in element for axis in antenna]
 
 
 class PilotReader(wiring.Component):
@@ -172,13 +168,7 @@ class PilotReader(wiring.Component):
             )
         ]
         correlations = [
-            [
-                x
-                for a, b in zip(old, new, strict=True)
-                for x in complex_terms(a, b, axis, conjugate=True)
-            ]
-            for old in olds
-            for axis in range(2)
+            complex_sum(old, new, axis, conjugate=True) for old in olds for axis in range(2)
         ]
         terms = exact_sums(t, self._config, [squares(new), *correlations])
         for total, term in zip((self.power, *self.across, *self.along), terms, strict=True):

@@ -13,13 +13,13 @@ from mimorx.hw.frontend.complex import TABLE_CYCLES, table
 from mimorx.hw.interfaces.decoder import pulse
 from mimorx.hw.interfaces.layouts import array
 from mimorx.hw.parts.arithmetic import pick, saturate, times
-from mimorx.hw.parts.products import Dot, Term, complex_terms, dot_products
+from mimorx.hw.parts.products import Dot, Term, complex_terms, dot_products, squares
 from mimorx.hw.parts.registers import Ram, count, delay_flag, register
 from mimorx.hw.parts.structs import struct_of
 from mimorx.hw.parts.timeline import Held, Timeline, latch_array
 from mimorx.hw.radios.lte.front_end import layouts
 from mimorx.hw.radios.lte.front_end.layouts import FrontConfig
-from mimorx.hw.radios.lte.front_end.pilots import accumulate, exact_sums, pilot_layout, squares
+from mimorx.hw.radios.lte.front_end.pilots import accumulate, exact_sums, pilot_layout
 from mimorx.ofdm.lte import front_end
 from mimorx.ofdm.lte.cell import BLOCK_CARRIERS
 from mimorx.ofdm.lte.front_end import FREQUENCY_TAPS, MEASURED_PORTS, TIME_TAPS, WORDS

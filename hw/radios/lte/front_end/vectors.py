@@ -11,26 +11,26 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.data import StructLayout
 from amaranth.lib.wiring import In, Out
 
-from mimorx.hw.detectors.qrd.inverse_root import table_root
 from mimorx.hw.frontend.complex import TABLE_CYCLES, table
 from mimorx.hw.interfaces.layouts import array
-from mimorx.hw.parts.arithmetic import narrow, pick, times
-from mimorx.hw.parts.products import Dot, Term, complex_terms, dot_products
+from mimorx.hw.parts.arithmetic import narrow, pick
+from mimorx.hw.parts.products import Dot, Term, complex_sum, dot_products
 from mimorx.hw.parts.queue import Queue
-from mimorx.hw.parts.registers import Ram, count, register
+from mimorx.hw.parts.registers import Ram, delay_flag, register
 from mimorx.hw.parts.timeline import Held, Timeline, latch_array
 from mimorx.hw.radios.lte.front_end import layouts
+from mimorx.hw.radios.lte.front_end.diversity import Combiner
 from mimorx.hw.radios.lte.front_end.layouts import GRID_CYCLES, FrontConfig
-from mimorx.hw.radios.lte.front_end.pilots import squares
 from mimorx.hw.radios.lte.front_end.walker import element_layout
 from mimorx.ofdm.front_end import codes_of
 from mimorx.ofdm.lte import front_end, resources
 from mimorx.ofdm.lte.cell import SYMBOLS
-from mimorx.ofdm.lte.front_end import DIVERSITY_ROOT, TIME_TAPS, WORDS
+from mimorx.ofdm.lte.front_end import TIME_TAPS, WORDS
 from mimorx.tables.lte_signals import pilot_symbols
 
 _MOST_IN_FLIGHT = 30
 _PORTS = (1, 2, 4)
+_ENTRY = StructLayout({"is_legal": 1, "first": 7, "last": 7})  # the rows of a precoder's cycle
 #: Each antenna's real and imaginary part.
 Column = list[list[Held]]
 
@@ -45,7 +45,7 @@ def _precoders(config: FrontConfig) -> tuple[np.ndarray, list[int]]:
     """The codes of every precoder's cycle in a row, and a directory of them.
 
     The directory's address is the codebook index, layers − 1, the scheme and log₂ ports, from its
-    lowest bits up. An entry has 1 if that is legal, and then the cycle's first and last row.
+    lowest bits up.
     """
     rows, directory = list[np.ndarray](), []
     for ports, scheme, layers, index in itertools.product(
@@ -56,7 +56,8 @@ def _precoders(config: FrontConfig) -> tuple[np.ndarray, list[int]]:
             directory.append(0)
             continue
         cycle = resources.precoder_cycle(ports, scheme, layers, index)
-        directory.append(1 + (len(rows) << 1) + ((len(rows) + len(cycle) - 1) << 8))
+        entry = {"is_legal": 1, "first": len(rows), "last": len(rows) + len(cycle) - 1}
+        directory.append(_ENTRY.const(entry).as_bits())
         rows += [
             *np.pad(
                 cycle, [(0, 0), (0, config.ports - ports), (0, config.columns - cycle.shape[2])]
@@ -109,7 +110,7 @@ class VectorMaker(wiring.Component):
         )
 
     def elaborate(self, platform: object) -> Module:
-        m, config, f = Module(), self._config, self._config.formats
+        m, config = Module(), self._config
         queue = m.submodules.queue = Queue(vector_layout(config), _MOST_IN_FLIGHT + 1)
         wiring.connect(m, queue.o, wiring.flipped(self.o))
         inside, computing = (Signal(range(_MOST_IN_FLIGHT + 2)) for _ in range(2))
@@ -124,40 +125,38 @@ class VectorMaker(wiring.Component):
 
         place = {name: t.latch(self.i.p[name], 0, name) for name, _ in self.i.payload.shape()}
         *columns, y, [[n0]] = self._whitened(t, place, self._precoded(t, self._channel(t, place)))
-        known = max(
-            own.since for column in (*columns, y, [[n0]]) for pair in column for own in pair
-        )
+        known = max(_latest([*columns, y]), n0.since)
         values = [[[axis.at(known) for axis in pair] for pair in own] for own in (*columns, y)]
+        self._deliver(m, queue.i, t.tick(known), values, n0.at(known))
+        return m
 
-        noise = n0.at(known)
+    def _deliver(self, m: Module, queue: Any, valid: Value, values: list[Any], n0: Value) -> None:
+        """The columns of H and then y, in the receiver's formats; or else what they combine to."""
+        config, f, fwl = self._config, self._config.formats, WORDS.white.fwl
 
         def offer(h: Sequence[Any], y: Sequence[Any], n0: Value) -> None:
-            m.d.sync += [queue.i.valid.eq(1), queue.i.p.n0.eq(n0)]
+            m.d.sync += [queue.valid.eq(1), queue.p.n0.eq(n0)]
             for antenna, axis in np.ndindex(config.antennas, 2):
-                m.d.sync += queue.i.p.y[antenna][axis].eq(
-                    narrow(y[antenna][axis], WORDS.white.fwl, f.y)
-                )
-                for target, column in zip(queue.i.p.h[antenna], h, strict=False):
-                    m.d.sync += target[axis].eq(narrow(column[antenna][axis], WORDS.white.fwl, f.h))
+                m.d.sync += queue.p.y[antenna][axis].eq(narrow(y[antenna][axis], fwl, f.y))
+                for target, column in zip(queue.p.h[antenna], h, strict=False):
+                    m.d.sync += target[axis].eq(narrow(column[antenna][axis], fwl, f.h))
 
-        is_diversity = register(
-            m, self.grant.scheme == resources.SCHEMES.index("diversity"), "is_diversity"
-        )
-        m.d.sync += [queue.i.valid.eq(0), queue.i.p.h.eq(0)]
-        with m.If(t.tick(known) & ~is_diversity):
-            offer(values[:-1], values[-1], noise)
+        diversity = resources.SCHEMES.index("diversity")
+        is_diversity = register(m, self.grant.scheme == diversity, "is_diversity")
+        m.d.sync += [queue.valid.eq(0), queue.p.h.eq(0)]
+        with m.If(valid & ~is_diversity):
+            offer(values[:-1], values[-1], n0)
         if config.ports > 1:
-            pair = [*values[:2], values[-1]]
-            for tick, gain, matched, later in self._combined(
-                m, t.tick(known) & is_diversity, pair, noise
-            ):
-                with m.If(tick):
-                    offer(
-                        [[[gain, Const(0, gain.shape())]] * config.antennas],
-                        [matched] * config.antennas,
-                        later,
-                    )
-        return m
+            combiner = m.submodules.combiner = Combiner(config.antennas, f.n0, self.interval)
+            axes = (axis for own in (*values[:2], values[-1]) for pair in own for axis in pair)
+            m.d.comb += [
+                combiner.i.valid.eq(valid & is_diversity),
+                combiner.i.payload.eq(Cat(*axes, n0)),
+            ]
+            out = register(m, combiner.o.payload, "combined")
+            h = [out.h, Const(0, out.h.shape())]
+            with m.If(delay_flag(m, combiner.o.valid, 1, "is_combined")):
+                offer([[h] * config.antennas], [out.y] * config.antennas, out.n0)
 
     def _channel(self, t: Timeline, place: dict[str, Held]) -> list[Column]:
         """Each port's, which is read in a cycle of its own. One that the cell lacks is zero."""
@@ -170,23 +169,14 @@ class VectorMaker(wiring.Component):
         row = Cat(place["symbol"].at(1), self.job.time_filter)
         weights = table(m, "weights", array(WORDS.weight, 2, TIME_TAPS), codes, row)
         pairs, channel = latch_array(t, weights, 1 + TABLE_CYCLES, "weight"), []
-        for first in range(0, config.ports, 2):
-            dots = []
+        for first in range(0, config.ports, 2):  # a pair of ports has equally many taps
+            dots, taps = [], pairs[first // 2][: len(pilot_symbols(first))]
             for port in range(first, min(first + 2, config.ports)):
-                words = list(self.estimates.lines)[: len(pilot_symbols(port))]
-                used = (
-                    config.element(Mux(port < self.job.ports, own.as_value(), 0)) for own in words
-                )
+                words = [own.as_value() for own in self.estimates.lines][: len(taps)]
+                used = (config.element(Mux(port < self.job.ports, own, 0)) for own in words)
                 lines = [latch_array(t, own, 3 + port, "estimate") for own in used]
-                dots += [
-                    Dot(
-                        [
-                            Term(line[antenna][axis], w)
-                            for line, w in zip(lines, pairs[port // 2], strict=False)
-                        ]
-                    )
-                    for antenna, axis in np.ndindex(config.antennas, 2)
-                ]
+                for antenna, axis in np.ndindex(config.antennas, 2):
+                    dots.append(Dot(list(map(Term, (own[antenna][axis] for own in lines), taps))))
             channel += self._columns(
                 dot_products(t, dots, spectrum.fwl + WORDS.weight.fwl, spectrum)
             )
@@ -195,30 +185,20 @@ class VectorMaker(wiring.Component):
     def _precoded(self, t: Timeline, channel: list[Column]) -> list[Column]:
         m, config, spectrum = t.m, self._config, self._config.formats.spectrum
         codes, directory = _precoders(config)
-        keys = (
-            self.grant.codebook_index,
-            (self.layers - 1)[:2],
-            self.grant.scheme,
-            self.job.ports[1:],
+        keys = Cat(self.grant.codebook_index, (self.layers - 1)[:2], self.grant.scheme)
+        address = register(m, Cat(keys, self.job.ports[1:]), "keys")
+        entries = Ram(m, "directory", _ENTRY.size, len(directory), directory)
+        entry = _ENTRY(register(m, entries.read(address), "entry"))
+        m.d.sync += self.is_legal.eq(
+            entry.is_legal & (self.layers != 0) & (self.layers <= config.layers)
         )
-        entry = Ram(m, "directory", 15, len(directory), directory).read(
-            register(m, Cat(keys), "keys")
-        )
-        entry = register(m, entry, "entry")
-        m.d.sync += self.is_legal.eq(entry[0] & (self.layers != 0) & (self.layers <= config.layers))
-        row, time = Signal(7), _earliest(channel) - 1
+        row, time = Signal.like(entry.first), _earliest(channel) - 1
         with m.If(self.start | t.tick(time - TABLE_CYCLES)):
-            m.d.sync += row.eq(Mux(self.start | (row == entry[8:]), entry[1:8], row + 1))
+            m.d.sync += row.eq(Mux(self.start | (row == entry.last), entry.first, row + 1))
         layout = array(WORDS.weight, config.ports, config.columns, 2)
         p = latch_array(t, table(m, "precoders", layout, codes, row), time, "precoder")
         dots = [
-            Dot(
-                [
-                    x
-                    for port, own in enumerate(channel)
-                    for x in complex_terms(own[antenna], p[port][column], axis)
-                ]
-            )
+            Dot(complex_sum((own[antenna] for own in channel), (own[column] for own in p), axis))
             for column, antenna, axis in np.ndindex(config.columns, config.antennas, 2)
         ]
         return self._columns(dot_products(t, dots, spectrum.fwl + WORDS.weight.fwl, spectrum))
@@ -238,13 +218,10 @@ class VectorMaker(wiring.Component):
         rows = []
         for antenna in range(config.antennas):
             row, dots = antenna * config.whitens, []
+            left = [[w[row, k, 0], w[row, k, 1]] for k in range(row)]
             for column, axis in itertools.product(given, range(2)):
-                left = (
-                    complex_terms([w[row, k, 0], w[row, k, 1]], column[k], axis) for k in range(row)
-                )
-                dots.append(
-                    Dot([*itertools.chain(*left), Term(w[row, row, 0], column[antenna][axis])])
-                )
+                diagonal = Term(w[row, row, 0], column[antenna][axis])
+                dots.append(Dot([*complex_sum(left, column[:row], axis), diagonal]))
             rows.append(dot_products(t, dots, f.spectrum.fwl + WORDS.whitener.fwl, WORDS.white))
         y, *h = ([row[first : first + 2] for row in rows] for first in range(0, 2 * len(given), 2))
 
@@ -258,56 +235,16 @@ class VectorMaker(wiring.Component):
         noise = Dot([Term(t.latch(self.whiteners.word.n0, time, "n0"), square)])
         return [*h, y, [dot_products(t, [noise], WORDS.noise.fwl + WORDS.boost.fwl, f.n0)]]
 
-    def _combined(
-        self, m: Module, valid: Value, values: Sequence[Any], n0: Value
-    ) -> list[tuple[Value, Value, list[Value], Value]]:
-        """Alamouti's matched filter on a pair of elements, each with two columns of H and its y.
-
-        For each of the pair: a pulse, and with it the gain, the matched value and N0.
-        """
-        part = m.submodules.combiner = Module()
-        _, is_second = count(part, valid, 2, "in_pair")
-        t, layout = (
-            Timeline(part, valid & is_second, 2 * self.interval),
-            array(WORDS.white, 3, self._config.antennas, 2),
-        )
-        word = Cat(axis for column in values for pair in column for axis in pair)
-        both = [
-            latch_array(t, layout(own), 0, "element")
-            for own in (register(part, word, "first", enable=valid), word)
-        ]
-        dots = []
-        for number, ((own, _, y), (_, other, partner)) in enumerate((both, both[::-1])):
-            dots.append(Dot(squares(own) + squares(other)))
-            for axis in range(2):
-                direct = (
-                    complex_terms(a, b, axis, conjugate=True) for a, b in zip(own, y, strict=True)
-                )
-                crossed = (
-                    complex_terms(a, b, axis, conjugate=True, negative=bool(number))
-                    for a, b in zip(partner, other, strict=True)
-                )
-                dots.append(Dot([*itertools.chain(*direct, *crossed)]))
-        sums, scaled = dot_products(t, dots, 2 * WORDS.white.fwl, WORDS.combined), []
-        for number, own in enumerate((sums[:3], sums[3:])):
-            gain = t.latch(times(own[0].value[:-1], self._config.antennas), own[0].since, "gain")
-            scale = table_root(t.section(f"scale{number}"), gain, gain.since, *DIVERSITY_ROOT)
-            scaled += [Dot([Term(value, scale)]) for value in own]
-        results = dot_products(
-            t, scaled, WORDS.combined.fwl + WORDS.diversity_scale.fwl, WORDS.white
-        )
-        known, noise, outputs = max(own.since for own in results), t.latch(n0, 0, "n0"), []
-        for time, own in enumerate((results[:3], results[3:]), known):
-            gain_value, *matched = (value.at(time) for value in own)
-            outputs.append((t.tick(time), gain_value, matched, noise.at(time)))
-        return outputs
-
     def _columns(self, axes: Sequence[Held]) -> list[Column]:
         pairs = [list(axes[n : n + 2]) for n in range(0, len(axes), 2)]
         return [
             pairs[n : n + self._config.antennas]
             for n in range(0, len(pairs), self._config.antennas)
         ]
+
+
+def _latest(columns: Sequence[Column]) -> int:
+    return max(axis.since for column in columns for pair in column for axis in pair)
 
 
 def _earliest(columns: Sequence[Column]) -> int:

@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In, Out
 from mimorx.hw.detectors.qrd.inverse_root import table_root
 from mimorx.hw.parts.arithmetic import narrow, total
 from mimorx.hw.parts.multiplier import SharedMultiplier
-from mimorx.hw.parts.products import Term, complex_terms
+from mimorx.hw.parts.products import Term, complex_sum, squares
 from mimorx.hw.parts.registers import Ram
 from mimorx.hw.parts.timeline import Held, Timeline, steady
 from mimorx.hw.radios.lte.front_end import layouts
@@ -23,7 +23,7 @@ Triangle = dict[tuple[int, int], list[Held]]
 class Whitener(wiring.Component):
     """W = L⁻¹·level/√T and N0 = noise_gain/T, as `fixedpoint.radios.lte.whitening` has them.
 
-    It takes the bands one after another, each in `cycles_per_band`, on one wide multiplier.
+    It takes the bands one after another, on one wide multiplier.
 
     Members
     -------
@@ -61,7 +61,6 @@ class Whitener(wiring.Component):
         ]
         with m.If(t.tick(end)):
             m.d.sync += band.eq(Mux(is_last, 0, band + 1))
-        self.cycles_per_band = end + 1
 
     def elaborate(self, platform: object) -> Module:
         return self._m
@@ -70,12 +69,8 @@ class Whitener(wiring.Component):
         """The numbers of W's triangle, and then N0."""
         f, unit = WORDS, SharedMultiplier(t, WORDS.energy.width + 1)
         c, energy, exponent = self._normalised(t)
-        inverse = [
-            axis
-            for entry in _inverse_factor(t, unit, c, self._config.size).values()
-            for axis in entry
-        ]
-        norm = unit.dot([Term(axis, axis) for axis in inverse], 2 * f.inverse.fwl, f.norm)
+        inverse = _inverse_factor(t, unit, c, self._config.size).values()
+        norm = unit.dot(squares(inverse), 2 * f.inverse.fwl, f.norm)
         noise_gain, level = steady(t, self.job.noise_gain), steady(t, self.job.level)
         fwl = f.energy.fwl + f.norm.fwl
         aligned = Term(noise_gain, steady(t, Const(1 << (fwl - f.noise_gain.fwl))))
@@ -89,9 +84,8 @@ class Whitener(wiring.Component):
         gain = narrow(t.register(shifted, "shifted"), f.level_scale.fwl, f.gain)
         held = t.latch(gain, level_scale.since + 1, "gain")
         n0 = unit.dot([Term(noise_scale, scale)], f.noise_scale.fwl + f.scale.fwl, f.noise)
-        w = [
-            unit.dot([Term(axis, held)], f.inverse.fwl + f.gain.fwl, f.whitener) for axis in inverse
-        ]
+        fwl = f.inverse.fwl + f.gain.fwl
+        w = [unit.dot([Term(axis, held)], fwl, f.whitener) for entry in inverse for axis in entry]
         unit.finish()
         return [*w, n0]
 
@@ -128,29 +122,21 @@ def _inverse_factor(t: Timeline, unit: SharedMultiplier, c: Triangle, size: int)
     for i in range(size):
         column: dict[int, list[Held]] = {}
         for j in range(i, size):
+            a, b = ([factor[own_row, k] for k in range(i)] for own_row in (i, j))
             column[j] = []
             for axis, entry in enumerate(c[j, i]):
-                done = (
-                    complex_terms(factor[i, k], factor[j, k], axis, conjugate=True, negative=True)
-                    for k in range(i)
-                )
-                terms = [Term(entry, one), *(term for pair in done for term in pair)]
+                terms = [Term(entry, one), *complex_sum(a, b, axis, conjugate=True, negative=True)]
                 column[j].append(unit.dot(terms, 2 * own.fwl, own))
         [pivot] = column.pop(i)
         root = table_root(t.section(f"pivot{i}"), pivot, pivot.since, *PIVOT_ROOT)
         for j, entry_axes in column.items():
             factor[j, i] = [unit.dot([Term(x, root)], own.fwl + wide.fwl, own) for x in entry_axes]
         for j in range(i):
-            row = []
+            row, between = [], range(j + 1, i)
+            left, below = [factor[i, k] for k in between], [inverse[k, j] for k in between]
             for axis in range(2):
-                below = (
-                    complex_terms(factor[i, k], inverse[k, j], axis, negative=True)
-                    for k in range(j + 1, i)
-                )
-                terms = [
-                    Term(factor[i, j][axis], inverse[j, j][0], True),
-                    *(x for pair in below for x in pair),
-                ]
+                terms = [Term(factor[i, j][axis], inverse[j, j][0], negative=True)]
+                terms += complex_sum(left, below, axis, negative=True)
                 row.append(unit.dot(terms, own.fwl + wide.fwl, wide))
             inverse[i, j] = [unit.dot([Term(x, root)], 2 * wide.fwl, wide) for x in row]
         inverse[i, i] = [root]
