@@ -231,6 +231,27 @@ def test_the_command_names_what_is_wrong(cli, tmp_path, design, text, message):
     assert outcome.code == 2 and message in outcome.err
 
 
+def test_sim_refuses_the_radio_and_names_the_cure(cli):
+    outcome = cli("sim", "lte-pdsch", "--block", "radio")
+    assert outcome.code == 2 and "receive --model rtl" in outcome.err
+
+
+@pytest.mark.parametrize(
+    "block",
+    [
+        pytest.param("frontend", marks=pytest.mark.budget),
+        pytest.param("radio", marks=pytest.mark.soak),
+    ],
+)
+def test_the_export_has_a_member_in_its_header_for_each_port_of_a_grant(cli, tmp_path, block):
+    written = cli("verilog", "lte-pdsch", "--block", block, "-o", tmp_path, "--json").json
+    top = (tmp_path / f"{written['core']}.v").read_text().split(f"module {written['core']}(")[1]
+    ports = set(re.findall(r"grants_(\w+)", top.partition(";")[0])) - {"valid", "ready"}
+    header = (tmp_path / f"{written['core']}.h").read_text()
+    struct = header.partition("_grant_t;")[0].rpartition("typedef")[2]
+    assert set(re.findall(r"_t (\w+)", struct)) == ports > {"rnti", "prb", "tbs"}
+
+
 @pytest.mark.parametrize("bursts", [3, pytest.param(40, marks=pytest.mark.soak)])
 def test_a_burst_of_lte_pilots_is_not_taken_a_sixth_of_a_symbol_off(tmp_path, bursts):
     design = load_design("lte-10mhz", {"link.tx": 2, "channel.carrier_offset_hz": 7000})

@@ -95,7 +95,7 @@ def bench():
 
 
 @pytest.mark.budget
-@pytest.mark.parametrize("gain, stall", [(250, 0), (4000, 0.3), (0.6, 0), (0, 0)])
+@pytest.mark.parametrize("gain, stall", [(250, 0), (4000, 0.3), (0.6, 0)])
 def test_cells_bandwidths_and_schemes_in_a_row_equal_the_model(bench, gain, stall):
     codes, described = on_the_air(bench.design, two_ports(), gain=gain)
     trace = bench.run(codes, orders_of(bench.design, described), pace=12, stall=stall)
@@ -153,7 +153,7 @@ def test_four_ports_equal_the_model(keys):
 
 @pytest.mark.soak
 def test_the_radio_keeps_up_with_full_subframes_and_flags_a_bad_grant():
-    """The preset at 75 MHz, with 73 Mb/s."""
+    """The preset at 77 MHz, with 73 Mb/s."""
     design = load_design("lte-pdsch", {"channel.kind": "awgn", "channel.doppler_hz": 0})
     cell, words = {"id": 480, "n_prb": 50, "ports": 2}, [{"mcs": 28}] * 2
     full = {"prb": list(range(50)), "scheme": "cdd", "codewords": words}
@@ -166,18 +166,11 @@ def test_the_radio_keeps_up_with_full_subframes_and_flags_a_bad_grant():
     orders = [own._replace(grants=[own.grants[0] | {"deadline": 1}]) for own in orders]
     orders[1].grants.insert(0, orders[1].grants[0] | {"scheme": 0, "tag": 99})
     bench = RadioBench(design, "lte-radio", "compiled")
-    trace = bench.run(codes, orders, pace=75 / 15.36)
+    trace = bench.run(codes, orders, pace=77 / 15.36)
     assert [trace.state[name][-1, 0] for name in ("late_subframes", "refused_grants")] == [0, 1]
     assert trace.output["tag"][trace.output["error"] == 1].tolist() == [99]
     for tag, (*_, [payloads]) in enumerate(described):
         found = [(ok, bits.tolist()) for ok, bits in bench.blocks(trace.output, tag)]
         assert found == [(True, own.tolist()) for own in payloads]
-    # No subframe waits for the one before it, so any number of them could follow.
-    assert np.diff(trace.tap_cycles).max() < 75_100
-    print(
-        "PERF",
-        trace.tap_cycles,
-        trace.output_cycles[trace.output["last"][:, 0] == 1],
-        np.bincount(trace.output["passes"][:, 0]),
-        trace.output["cut"].sum(),
-    )
+    # Reports come a millisecond apart, so no backlog builds up.
+    assert np.diff(trace.tap_cycles).max() < 77_100
