@@ -11,6 +11,7 @@ import numpy as np
 
 from mimorx.boards.placer.annealing import anneal
 from mimorx.boards.placer.cells import drop_unread_carries, read_cells
+from mimorx.boards.placer.demand import TOO_MANY_WIRES, wire_demand
 from mimorx.boards.placer.fabric import Fabric
 from mimorx.boards.placer.slots import legalise
 from mimorx.boards.placer.spreading import spread
@@ -34,9 +35,12 @@ def place(packed: Path, fabric: Fabric, seed: int) -> str:
     [top] = netlist["modules"].values()
     drop_unread_carries(top["cells"])
     names, cells = read_cells(top["cells"])
-    wiring, rng = Wiring(top["cells"], names), np.random.default_rng(seed)
-    placement = legalise(fabric, cells, spread(fabric, cells, wiring, rng))
-    anneal(cells, placement, wiring, rng)
+    for minds_wires in (False, True):  # that lengthens other wires, so it is done only if needed
+        wiring, rng = Wiring(top["cells"], names), np.random.default_rng(seed)
+        placement = legalise(fabric, cells, spread(fabric, cells, wiring, rng, minds_wires))
+        anneal(cells, placement, wiring, rng)
+        if wire_demand(wiring, placement.places(), *fabric.sites.shape).max() < TOO_MANY_WIRES:
+            break
     for name, slot in zip(names, placement.slot.tolist(), strict=True):
         cell = top["cells"][name]
         cell["attributes"]["BEL"] = fabric.bel(cell["type"], slot)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import fft, ndimage, optimize, spatial
 
 from mimorx.boards.placer.cells import FF_LAYER, LUT_LAYER, Cells
+from mimorx.boards.placer.demand import EASY_WIRES, wire_demand
 from mimorx.boards.placer.fabric import LOGIC, MULTIPLIER, RAM, SLOTS, Fabric
 from mimorx.boards.placer.wiring import EASY_PINS, Groups, Wiring
 from mimorx.lanes import kernel
@@ -100,10 +101,10 @@ class _Field:
         self._response[0, 0] = 0
         self._least_charge = min(1, density / _FULLEST)
 
-    def inflate(self, pins: np.ndarray) -> None:
-        """By the pins a tile round each cell. The fillers give up the room first."""
+    def inflate(self, demand: np.ndarray) -> None:
+        """By the demand round each cell, over what is easy. The fillers give up the room first."""
         own, room = self._charges[: self._cells], self._room.sum()
-        own *= np.clip(pins / EASY_PINS, 0.98, 1.08)
+        own *= np.clip(demand, 0.98, 1.08)
         own /= max(1, own.sum() / room)
         own[:] = np.clip(own, self._least_charge if own.sum() > 0.99 * room else 1, _MOST_CHARGE)
         self._charges[self._cells :] = max(room - own.sum(), 0) / max(self.fillers, 1)
@@ -130,8 +131,13 @@ def _assigned(fabric: Fabric, at: np.ndarray, sites: np.ndarray) -> np.ndarray:
     return places
 
 
-def spread(fabric: Fabric, cells: Cells, wiring: Wiring, rng: np.random.Generator) -> np.ndarray:
-    """A (column, row) for each cell. Only those of RAMs and multipliers are sites of their own."""
+def spread(
+    fabric: Fabric, cells: Cells, wiring: Wiring, rng: np.random.Generator, minds_wires: bool
+) -> np.ndarray:
+    """A (column, row) for each cell. Only those of RAMs and multipliers are sites of their own.
+
+    With `minds_wires`, cells also gain charge where many wires pass.
+    """
     heads, unit = np.unique(cells.head, return_inverse=True)
     units, size = len(heads), np.array([fabric.columns, fabric.rows])
     shifts = np.stack([cells.offset / SLOTS, np.zeros(len(unit))], axis=1)
@@ -160,7 +166,10 @@ def spread(fabric: Fabric, cells: Cells, wiring: Wiring, rng: np.random.Generato
             if overflow < _ROUTED_OVERFLOW:
                 columns, rows = np.rint(places).astype(int).T
                 pins = _deposit(places, wiring.inputs * (cells.site == LOGIC), *fabric.sites.shape)
-                demand = ndimage.uniform_filter(pins, _CROWD_TILES)[rows, columns]
+                demand = ndimage.uniform_filter(pins, _CROWD_TILES)[rows, columns] / EASY_PINS
+                if minds_wires:
+                    wires = wire_demand(wiring, places, *fabric.sites.shape)[rows, columns]
+                    demand = np.maximum(demand, wires / EASY_WIRES)
                 for field, own in zip(fields, layers, strict=True):
                     field.inflate(demand[own])
             weights = np.repeat(wiring.link_weights, 2)
@@ -168,8 +177,8 @@ def spread(fabric: Fabric, cells: Cells, wiring: Wiring, rng: np.random.Generato
             if not is_frozen:
                 sites = _assigned(fabric, ahead[blocks], cells.site[heads[blocks]])
         blur = 0.4 * 10 ** (1.2 * overflow)
-        wires = (wiring.nets, wiring.net_weights, wiring.links, wiring.link_weights)
-        slopes = _wire_gradient(places, *wires, blur)
+        nets = (wiring.nets, wiring.net_weights, wiring.links, wiring.link_weights)
+        slopes = _wire_gradient(places, *nets, blur)
         gradient = np.zeros_like(at)
         for field, own, first, end in zip(fields, layers, ends, ends[1:], strict=False):
             pushes = penalty * field.gradient(np.concatenate([places[own], ahead[first:end]]))
