@@ -11,8 +11,9 @@ from mimorx.cache import cached_entry, digest, find_entry
 from mimorx.errors import ToolError
 
 NETLIST = "netlist.json"
-#: Yosys 0.69 stops with this on some designs, unless the wires named like `x[0]` are hidden.
-_NAME_CLASH = "count_id(wire->name) == 0"
+#: On some designs Yosys 0.69 takes a wire named like `x[0]` for a bit of `x`, when it reads ABC's
+#: result, and one of several assertions fails.
+_NAME_CLASH = "Assert `"
 # Wide LUTs save a little delay for a great many LUT4s.
 _SYNTHESIS = {"ecp5": "synth_ecp5 -nowidelut", "xilinx7": "synth_xilinx -flatten -noiopad"}
 

@@ -128,7 +128,7 @@ class Graph:
             case _nir.Matches() | _nir.PriorityMatch():
                 pass
             case _ if not isinstance(cell, _PORTS):
-                what = getattr(cell, "operator", type(cell).__name__)
+                what = cell.operator[1:] if isinstance(cell, _nir.Operator) else type(cell).__name__
                 file, line = cell.src_loc
                 raise InputError(f"{file}, line {line}: only the plain Verilog can hold {what!r}")
 

@@ -6,6 +6,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from amaranth import Module
+
 from mimorx.formats import Format
 from mimorx.hw.readable.body import Body, Child, Edge
 from mimorx.hw.readable.graph import PLACE_BITS, Graph
@@ -69,19 +71,16 @@ class Hierarchy:
     def _paragraphs(self, number: int, ports: list[str]) -> Iterator[str]:
         module = self._modules[number]
         origin = self._origins.get(module.name)
-        if is_plain := type(origin).__module__.startswith("amaranth.hdl") or origin is None:
-            doc = "The core, with plain ports." if number == 0 else self._part_of(module)
+        if origin is None or isinstance(origin, Module):
+            yield (doc := self._part_of(module) if number else "The core, with plain ports.")
         else:
-            doc = inspect.getdoc(origin) or self._part_of(module)
-            doc = (
-                doc.partition("\n\n")[0] if type(origin).__module__.startswith("amaranth") else doc
-            )
-        yield doc
-        if not is_plain:
-            times = ((text, getattr(origin, name, None)) for name, text in _TIMES.items())
-            facts = [text.format(cycles) for text, cycles in times if isinstance(cycles, int)]
-            python = f"{type(origin).__module__}.{type(origin).__name__}"
-            yield "\n".join([f"It is generated from `{python}`.", *facts])
+            doc, home = inspect.getdoc(origin) or self._part_of(module), type(origin).__module__
+            yield doc.partition("\n\n")[0] if home.startswith("amaranth") else doc
+            times = {text: getattr(origin, n) for n, text in _TIMES.items() if hasattr(origin, n)}
+            facts = [
+                text.format(cycles) for text, cycles in times.items() if isinstance(cycles, int)
+            ]
+            yield "\n".join([f"It is generated from `{home}.{type(origin).__name__}`.", *facts])
         words = {*re.findall(r"`(\w+)`", doc), *(re.sub(r"^[io]_|_\d.*", "", own) for own in ports)}
         formats = [f"  {n}: ({f.iwl}, {f.fwl})" for n, f in self._formats.items() if n in words]
         if formats:
