@@ -25,7 +25,7 @@ def folded(kind: str, inputs: list[Bits], size: int) -> Bits | None:
     """Nets that equal the result, if there are any."""
     first, *others = inputs
     if kind == "m":
-        return _chosen(*first, *others)
+        return _chosen(first[0], *others)
     if kind in _REDUCTIONS:
         return _reduced(_REDUCTIONS[kind], first)
     if kind in _NEUTRAL:

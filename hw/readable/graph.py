@@ -116,9 +116,10 @@ class Graph:
             case _nir.AssignmentList():
                 self._multiplex(number, cell)
             case _nir.FlipFlop():
-                clocks, updates = [(cell.clk,), (cell.arst,)], list(self._updates(number, cell))
-                self.nodes[number] = Node("register", module, clocks, len(cell.data), cell)
-                self.nodes[number].updates = updates
+                register = Node(
+                    "register", module, [(cell.clk,), (cell.arst,)], len(cell.data), cell
+                )
+                self.nodes[number], register.updates = register, list(self._updates(number, cell))
             case _nir.Instance() if not (cell.parameters or cell.ports_io):
                 self._instance(number, cell, cell.ports_i)
                 for name, (start, size) in cell.ports_o.items():
@@ -144,7 +145,7 @@ class Graph:
 
     def _memory(self, number: int, cell: Any) -> None:
         ports = named_ports(self.memory_ports.get(number, {}))
-        pins = {}
+        pins: dict[str, Bits] = {}
         for name, (_, port) in ports.items():
             pins |= {f"{name}_{pin}": bits for pin, bits in port_pins(port).items()}
         self._instance(number, cell, pins)
