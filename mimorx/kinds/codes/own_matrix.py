@@ -30,7 +30,8 @@ class OwnMatrix(NamedTuple):
 @functools.lru_cache(maxsize=8)
 def parsed(name: str, text: str, lifting: int) -> OwnMatrix:
     """An alist, which begins with two lines of two numbers, or else a base matrix."""
-    text = "\n".join(re.split("[#%]", line)[0].replace(",", " ") for line in text.splitlines())
+    cells = [re.split("[#%]", line)[0] for line in text.splitlines()]
+    text = re.sub("[,;]", " ", "\n".join(cells))
     filled = [line for line in text.splitlines() if line.strip()]
     if not filled:
         raise InputError(f"{name} has no numbers, so it is no matrix")
@@ -39,6 +40,9 @@ def parsed(name: str, text: str, lifting: int) -> OwnMatrix:
         refuse("code.lifting", lifting, f"{name} is an alist, which is lifted already")
     if not (is_alist or lifting):
         refuse("code.matrix", name, "it is no binary alist, and a base matrix takes code.lifting")
+    for number, line in enumerate(() if is_alist else cells, 1):
+        if re.search(r"((^|[,;]) *[,;] *|\t\t)[-0-9]", line):  # or later entries would move left
+            raise InputError(f"{name}, line {number}: an entry is empty; write -1 for no block")
     matrix = _alist(Lines(name, text)) if is_alist else _base_matrix(name, text, lifting)
     _check_size(name, matrix)
     return _solved(name, matrix, may_reorder=is_alist)

@@ -94,6 +94,7 @@ def test_puncturing_that_cannot_be_undone_draws_a_notice(design_of):
         (SMALL, {"lifting": 4}, "line 4: '4' is no shift: .* 0 to 3"),
         (SMALL.replace("2", "2.5"), {"lifting": 5}, "line 2: '2.5' is no shift"),
         (SMALL.replace("3 - ", "3 "), {"lifting": 5}, "line 4: it has 3 entries"),
+        ("1;2;;0\n;3;4;0", {"lifting": 5}, "line 1: an entry is empty"),
         ("1 2 0\n-1 -1 0", {"lifting": 5}, "line 2: a row takes two or more"),
         ("1 2 0\n1 0 0\n0 1 2", {"lifting": 5}, "leave none of 3 columns"),
         ("1 -1 0", {"lifting": 5}, "column 2 is in no check"),
