@@ -22,7 +22,10 @@ MAX_CODED_BITS = 2**18
 SMALLEST_BLOCK, LARGEST_BLOCK = 8, GRAPHS[1].largest_block
 #: From the lowest of any MCS table to the highest that a receiver must decode: TS 38.214 §5.1.3.
 _RATES = Fraction(30, 1024), Fraction(95, 100)
-_block = whole(SMALLEST_BLOCK, LARGEST_BLOCK)
+
+
+def _block(name: str, value: Any) -> int:
+    return whole(SMALLEST_BLOCK, LARGEST_BLOCK)(name, value)
 
 
 def _lifting(name: str, value: Any) -> int:
