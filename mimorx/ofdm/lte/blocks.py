@@ -121,10 +121,11 @@ def _word(codeword: Codeword, vectors: int, core: Turbo) -> Word:
     buffer = codeword.soft_bits and codeword.soft_bits // len(sizes)
     keys: dict[str, Any] = asdict(core) | {"rate": None, "rv": codeword.rv, "buffer": buffer}
     spans = itertools.pairwise(itertools.accumulate((own // bits for own in lengths), initial=0))
-    blocks = tuple(
-        Block(BlockCode(**keys | size._asdict() | {"coded_bits": length}), *span)
-        for size, length, span in zip(sizes, lengths, spans, strict=True)
-    )
+    codes: list[dict[str, Any]] = [
+        keys | size._asdict() | {"coded_bits": length}
+        for size, length in zip(sizes, lengths, strict=True)
+    ]
+    blocks = tuple(Block(BlockCode(**own), *span) for own, span in zip(codes, spans, strict=True))
     return Word(
         qm=codeword.qm, layers=codeword.layers, seed=codeword.seed, crc="24a", blocks=blocks
     )
