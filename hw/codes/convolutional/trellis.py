@@ -14,7 +14,7 @@ from amaranth.lib.wiring import In, Out
 from mimorx.formats import Format
 from mimorx.hw.interfaces.decoder import pulse
 from mimorx.hw.parts.arithmetic import pick
-from mimorx.hw.parts.registers import delay_flag, register, unshared
+from mimorx.hw.parts.registers import delay_flag, register
 from mimorx.tables.convolutional import (
     HEAD_START,
     METRIC_BITS,
@@ -79,7 +79,7 @@ class Trellis(wiring.Component):
 
 
 def _branch_metrics(m: Module, soft: Any) -> dict[tuple[int, ...], Any]:
-    """For each four bits that a pair can send, a cycle later. It still needs a register."""
+    """For each four bits that a pair can send, two cycles later."""
 
     def of_step(a: Value, b: Value) -> dict[tuple[int, int], Any]:
         sums = {(0, 0): 0, (1, 0): a, (0, 1): b, (1, 1): a + b}
@@ -87,7 +87,7 @@ def _branch_metrics(m: Module, soft: Any) -> dict[tuple[int, ...], Any]:
 
     first, second = of_step(soft[0], soft[1]), of_step(soft[2], soft[3])
     return {
-        early + late: first[early] + second[late]
+        early + late: register(m, first[early] + second[late], "branch")
         for early, late in itertools.product(first, second)
     }
 
@@ -108,9 +108,7 @@ def _radix4(
 
     def candidate(state: int, oldest: int) -> Value:
         path = (state << 2) | oldest  # two windows, which share six bits
-        # One register for all sixteen groups would put its long wires ahead of the whole loop.
-        sent = (*OUTPUTS[path % (2 * STATES)], *OUTPUTS[path >> 1])
-        branch = unshared(m, branches[sent], "branch")
+        branch = branches[(*OUTPUTS[path % (2 * STATES)], *OUTPUTS[path >> 1])]
         return wire((metrics[path % STATES] + branch)[:METRIC_BITS], f"path{path}")
 
     def is_less(one: Value, zero: Value) -> Value:
