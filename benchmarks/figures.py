@@ -263,9 +263,7 @@ GROUPS: dict[str, Callable[[], Rows]] = {
     "nr-ldpc-rates": nr_ldpc_rates,
     "nr-ldpc-floor": nr_ldpc_floor,
     "nr-ldpc-decoder": nr_ldpc_decoder,
-    "nr-ldpc-board": lambda: routed(
-        str(DECODER.relative_to(Path.cwd())), "ulx3s-85f", 90, "nr-ldpc"
-    ),
+    "nr-ldpc-board": lambda: routed(DECODER, "ulx3s-85f", 90, "nr-ldpc"),
     "nr-4x4-board": lambda: routed("nr-4x4", "ulx3s-85f", CLOCK_MHZ),
     "mmse-rates": mmse_rates,
     "mmse-area": mmse_area,

@@ -197,6 +197,8 @@ def test_your_own_data_runs_through_the_testbench(cli, tmp_path, command, block)
 @pytest.mark.parametrize("name", [name for name, kind in DETECTORS.items() if kind.blocks])
 def test_the_datasheet_describes_every_block_of_every_detector(name):
     design = TINY.replace({"detector.kind": name, "schedule.inner": [1]})
+    if name == "kbest":  # whose search has all its outputs only then
+        design = design.replace({"link.modulation": "256qam", "code.coded_bits": 128})
     for block, record in design.detector_kind.blocks.items():
         shell = AxiShell(design, block)
         told = facts(shell, design, block)
