@@ -73,6 +73,7 @@ def test_verilog_is_made_again_only_for_another_design_or_source(cache, monkeypa
     assert len(built) == 3
 
 
+@pytest.mark.budget
 def test_a_simulator_builds_under_a_path_with_a_space_and_outlives_damage(tmp_path, monkeypatch):
     def mismatches():
         return simulate(design, block="demapper", simulator="compiled", frames=1).mismatches

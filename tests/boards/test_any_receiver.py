@@ -38,6 +38,7 @@ def assert_as_the_model(board, design, arrays, **options):
     return got
 
 
+@pytest.mark.budget
 def test_each_frame_brings_its_own_format(port):
     board = Connection(FLEXIBLE, port)
     assert board.self_test_passed
@@ -45,6 +46,7 @@ def test_each_frame_brings_its_own_format(port):
     assert_as_the_model(board, design, frames(design, 1, 3.0))
 
 
+@pytest.mark.budget
 def test_a_retransmission_is_combined_with_what_the_board_returned(port):
     first, second = (FLEXIBLE.for_frame({"code.coded_bits": 48, "code.rv": rv}) for rv in (0, 2))
     board = Connection(FLEXIBLE, port)
@@ -55,12 +57,14 @@ def test_a_retransmission_is_combined_with_what_the_board_returned(port):
     assert board.replay(*arrays, frames=2, frame_format=second, **options).mismatches == 0
 
 
+@pytest.mark.budget
 def test_a_replay_goes_round_the_slots(port):
     design = FLEXIBLE.for_frame({"code.coded_bits": 60})
     replay = Connection(design, port).replay(*frames(design, 2, 8.0), frames=3)
     assert (replay.frames, replay.mismatches) == (3, 0)
 
 
+@pytest.mark.budget
 def test_another_core_is_refused(port):
     larger = FLEXIBLE.replace({"flexible.vectors": 41})
     with pytest.raises(InputError, match="the board holds the design"):

@@ -54,7 +54,9 @@ def turbo(tmp_path):
     return tmp_path / "my core"
 
 
-@pytest.mark.parametrize("simulator", ["icarus", "verilator"])
+@pytest.mark.parametrize(
+    "simulator", ["icarus", pytest.param("verilator", marks=pytest.mark.budget)]
+)
 def test_the_testbench_passes_and_one_wrong_bit_fails_it(turbo, simulator):
     assert "PASS: 3 frames" in passes(turbo, "make", simulator)
     path = turbo / "vectors" / "expected.hex"

@@ -43,7 +43,7 @@ CASES = {
     "fft-2048": pytest.param(
         "fft", {"ofdm.fft": 2048, "ofdm.carriers": 1200, "ofdm.symbols": 1}, marks=soak
     ),
-    "radio": ("radio", LEAST),
+    "radio": pytest.param("radio", LEAST, marks=pytest.mark.budget),
     "radio-of-three-symbols": pytest.param("radio", {}, marks=soak),
 }
 

@@ -72,6 +72,7 @@ def test_every_frame_has_the_same_passes_and_leaves_in_the_same_cycle(
 
 
 @pytest.mark.parametrize("pace", [0, 12])
+@pytest.mark.budget
 def test_frames_of_any_format_take_turns_in_the_decoder(pace):
     mixed = simulate(TIGHT, mixed=True, frames=100, ebn0_db=[-2, 4, 12], stall=0.1, pace=pace)
     assert mixed.first_mismatch is None

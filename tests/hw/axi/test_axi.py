@@ -25,7 +25,7 @@ FLEXIBLE = FIXED.replace({"flexible.block": 64, "flexible.vectors": 40})
 CORES = {block: (FIXED, block) for block in hw.BLOCKS}
 for part in ("qrd", "kbest", "turbo"):  # of `detector` and `receiver`
     CORES[part] = pytest.param(FIXED, part, marks=pytest.mark.soak)
-for whole in ("detector", "receiver"):
+for whole in ("demapper", "detector", "receiver"):
     CORES[whole] = pytest.param(FIXED, whole, marks=pytest.mark.budget)
 CORES["flexible-turbo"] = pytest.param(FLEXIBLE, "turbo", marks=pytest.mark.budget)
 CORES["flexible-receiver"] = pytest.param(FLEXIBLE, "receiver", marks=pytest.mark.soak)
