@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,7 +27,10 @@ from mimorx.sim.exchange import Codes, Trace, exchange
 from mimorx.sim.runners import Runner
 
 Fields = Mapping[str, Any]
-_BLOCKS = {"lte-front-end": FrontEnd, "lte-radio": LteRadio}
+_BLOCKS: dict[str, Callable[[Design], FrontEnd | LteRadio]] = {
+    "lte-front-end": FrontEnd,
+    "lte-radio": LteRadio,
+}
 
 
 def subframe_fields(design: Design, cell: Cell, settings: Settings) -> dict[str, Any]:

@@ -8,10 +8,10 @@ from mimorx.kinds.registry import CODES, DETECTORS
 from mimorx.sim import simulate
 from mimorx.sim.random_designs import PARTS, RECEIVERS, SUBJECTS, random_design
 
-#: The blocks of the default kinds, and two small receivers.
-QUICK = [*range(4), 23, 35]
-#: With these, every feature, every detector and every code.
-IN_CI = [19, 20, 24, 26, 32, 36]
+#: The blocks of the default kinds, and small receivers that have every feature between them.
+QUICK = [*range(4), 20, 23, 26, 35]
+#: With these, every detector and every code.
+IN_CI = [19, 24, 32, 36]
 
 
 def marked(seed):

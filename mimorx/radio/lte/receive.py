@@ -67,7 +67,7 @@ def receive(
 
     own = _model(design, core, cell, clean if model == "float" else recording, size, model, notice)
     full_scale = 2.0 ** (design.formats.spectrum.iwl - 1)
-    follower, without_pilots = Follower(cell, clean, own.front_end, full_scale, found), set()
+    follower, without_pilots = Follower(cell, clean, own.front_end, full_scale, found), set[int]()
     for (start, number), indices in itertools.groupby(
         order, lambda i: (starts[i], grants[i].subframe)
     ):
