@@ -143,8 +143,8 @@ def _code_keys(random: _Draws, subject: Subject, streams: int) -> Keys:
         "hardware.checks_per_cycle": random.one_of(3, 9, 9, 27),
     }
     uncoded = {"code.block": random.up_to(8, _LARGEST_BLOCK)}
-    own = dict(zip(CODES, (turbo, short_ldpc, uncoded), strict=True))
-    return {"code.kind": subject.code} | own[subject.code]
+    own: list[Keys] = [turbo, short_ldpc, uncoded]
+    return {"code.kind": subject.code} | own[CODES.index(subject.code)]
 
 
 def _loop_keys(random: _Draws, subject: Subject) -> Keys:
