@@ -130,7 +130,7 @@ def receive_packets(
 
     The figures that its output lacks are the bit-true model's, which has to agree on the rest.
     """
-    pace = packets.usual_pace(design)
+    design, pace = packets.sufficient(design, codes), packets.usual_pace(design)
     run_at = functools.partial(packets.run_radio, design, codes, simulator=simulator)
     while (run := run_at(pace=pace)).counters["overruns"]:
         if pace > _SLOWEST_PACE:
@@ -156,9 +156,12 @@ def _header(fields: Mapping[str, int]) -> Header:
     if not fields["is_ht"]:
         return Header(Scheme(*wifi.LEGACY_SCHEMES[rate]), length, rate, None, skip)
     flags = {name: fields[name] for name in ("stbc", "ldpc", "short_prefix")}
+    flags["stbc"] += fields["two_stbc"]
     ht = HtSignal(rate, int(skip == Skip.WIDE), length, aggregation=fields["is_aggregate"], **flags)
     [lowest] = [field for field, own in wifi.LEGACY_SCHEMES.items() if own == SIGNAL[:2]]
-    return Header(SIGNAL, length, lowest, ht, skip) if skip else ht.header(lowest, MOST_SENDERS)
+    if skip:
+        return Header(SIGNAL, length, lowest, ht, skip)
+    return ht.header(lowest, MOST_SENDERS, MOST_SENDERS)
 
 
 def decode(

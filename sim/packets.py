@@ -127,6 +127,15 @@ def padded(design: Design, codes: np.ndarray) -> np.ndarray:
             return codes
 
 
+def sufficient(design: Design, codes: np.ndarray) -> Design:
+    """Without a separator of STBC, which takes minutes to build, unless some packet needs it."""
+    if design.hardware.stbc_streams > 1:
+        schemes = [own.header.scheme for own in model_packets(design, codes, itertools.repeat(1))]
+        if not any(own.stbc and own.streams > 1 for own in schemes):
+            return design.replace({"hardware.stbc_streams": 1})
+    return design
+
+
 def usual_pace(design: Design) -> float:
     """Cycles a sample: real time for two antennas, and in proportion for more."""
     return REAL_TIME * max(design.link.rx / 2, 1)
@@ -179,6 +188,7 @@ def header_of(packet: Packet) -> dict[str, int]:
         "stbc": int(bool(ht and ht.stbc)),
         "short_prefix": ht.short_prefix if ht else 0,
         "is_aggregate": int(header.is_aggregate),
+        "two_stbc": int(bool(ht and ht.stbc > 1)),
         "spare_flags": 0,
         "time": packet.start % 2**32,
         "length": header.length,

@@ -113,9 +113,11 @@ def random_packet(design: Design, random: np.random.Generator) -> PacketFormat:
         legacy = list(wifi.LEGACY_SCHEMES.values())
         return PacketFormat(Scheme(*legacy[random.integers(len(legacy))]), min(size, LONGEST_MPDU))
     ldpc, short_prefix, is_aggregate = (random.random(3) < 0.5).tolist()
-    stbc = kind < 0.35
-    mcs = int(random.integers(len(wifi.SCHEMES) * (1 if stbc else design.link.streams)))
-    scheme = Scheme.of_mcs(mcs)._replace(ldpc=ldpc, short_prefix=short_prefix, stbc=int(stbc))
+    with_stbc, most = kind < 0.35, min(design.hardware.stbc_streams, design.link.streams)
+    mcs = int(random.integers(len(wifi.SCHEMES) * (most if with_stbc else design.link.streams)))
+    scheme = Scheme.of_mcs(mcs)._replace(ldpc=ldpc, short_prefix=short_prefix, stbc=int(with_stbc))
+    if with_stbc and scheme.streams == 2:
+        scheme = scheme._replace(stbc=int(random.integers(1, 3)))
     count = _up_to(random, 1, 4) + size // 2048 if is_aggregate and size >= 64 else 0
     return PacketFormat(scheme, size, count)
 

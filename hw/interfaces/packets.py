@@ -3,6 +3,7 @@
 from amaranth.lib.data import StructLayout
 
 from mimorx.design import Design
+from mimorx.design.packets import most_senders
 from mimorx.hw.interfaces import layouts
 from mimorx.ofdm.packets.scheme import Scheme
 from mimorx.tables import ldpc
@@ -13,11 +14,12 @@ from mimorx.tables import ldpc
 #: axis_bits, is_bpsk : half the bits of a symbol. BPSK is detected as QPSK, and has only its I.
 #: rate : a place in `tables.ldpc.RATES`.
 #: is_ht : it has 52 data carriers, not 48.
+#: stbc, two_stbc : the first stream is space-time coded, and the second too.
 #: is_signal : it is L-SIG or HT-SIG, and `length` is its number of bits, the tail included.
 #: length : otherwise, the packet's bytes.
 FIELD = StructLayout(
     {"streams": 3, "axis_bits": 2, "is_bpsk": 1, "rate": 2, "is_ht": 1, "ldpc": 1, "stbc": 1}
-    | {"is_signal": 1, "length": 16}
+    | {"two_stbc": 1, "is_signal": 1, "length": 16}
 )
 
 #: Decoded bits, still scrambled: the first `count` of `data`, the earliest in bit 0. `count` may
@@ -33,7 +35,8 @@ BITS = StructLayout({"data": 8, "count": range(9), "last": 1})
 #: offset : the carrier's, in 2⁻²⁰ cycles a sample.
 HEADER = StructLayout(
     {"skip": 8, "rate": 8}
-    | {"is_ht": 1, "ldpc": 1, "stbc": 1, "short_prefix": 1, "is_aggregate": 1, "spare_flags": 11}
+    | {"is_ht": 1, "ldpc": 1, "stbc": 1, "short_prefix": 1, "is_aggregate": 1, "two_stbc": 1}
+    | {"spare_flags": 10}
     | {"time": 32, "length": 16, "level": 16, "offset": 32}
 )
 
@@ -53,7 +56,8 @@ def field_of(scheme: Scheme, length: int, is_signal: bool = False) -> dict[str, 
         "rate": ldpc.RATES.index(scheme.rate),
         "is_ht": scheme.is_ht,
         "ldpc": scheme.ldpc,
-        "stbc": scheme.stbc,
+        "stbc": scheme.stbc > 0,
+        "two_stbc": scheme.stbc > 1,
         "is_signal": is_signal,
         "length": length,
     }
@@ -62,3 +66,15 @@ def field_of(scheme: Scheme, length: int, is_signal: bool = False) -> dict[str, 
 def carrier(core: Design) -> StructLayout:
     """One data carrier of one symbol. `last` ends a field, after its last symbol or sooner."""
     return StructLayout(layouts.observation(core) | {"last": 1})
+
+
+def sent_carrier(core: Design) -> StructLayout:
+    """A `carrier` as the demodulator gives it, which differs in a core that separates STBC.
+
+    H then has a column for each sender, and `doubled` counts the streams that are still to be
+    separated from their pair's other symbol.
+    """
+    if core.hardware.stbc_streams == 1:
+        return carrier(core)
+    h = layouts.array(core.formats.h, core.link.rx, most_senders(core), 2)
+    return StructLayout(carrier(core).members | {"h": h, "doubled": 2})

@@ -8,6 +8,7 @@ from amaranth.lib.data import StructLayout
 from amaranth.lib.wiring import In, Out
 
 from mimorx.design import Design
+from mimorx.hw.detectors.qrd.rates import Preparation, kept_layout
 from mimorx.hw.interfaces import layouts
 from mimorx.hw.interfaces.decoder import pulse
 from mimorx.hw.interfaces.descriptor import Sharing, parser_order
@@ -40,10 +41,13 @@ class PacketReceiver(Receiver):
     - The frames' contexts share one ring that holds the longest of them. Dense words are short, so
       it holds several of those.
     - A frame that `is_prompt` has its first pass while it arrives, so that it ends sooner.
+    - The QR, or the Gram matrix, keeps so many `matrices`, and works out each only once.
     - First passes go before later ones, which are cut by `hurry` in place of a deadline.
 
     Members
     -------
+    kept : In
+        Which matrix the vector on `i` has, and whether it is new: see `Preparation`.
     hurry : In
         See `Scheduler`.
     is_full : Out
@@ -56,11 +60,13 @@ class PacketReceiver(Receiver):
         Their LLRs, as on `tap`, `direct_latency` cycles after each was taken.
     """
 
-    def __init__(self, design: Design, decoder: Decoder, tag_bits: int) -> None:
+    def __init__(self, design: Design, decoder: Decoder, tag_bits: int, matrices: int) -> None:
+        self._matrices = matrices
         super().__init__(
             design,
             Sharing(tag_bits=tag_bits, packets=True),
             decoder,
+            kept=In(kept_layout(matrices)),
             hurry=In(1),
             is_full=Out(1),
             direct=In(pulse(layouts.modulation(design)["axis_bits"])),
@@ -69,10 +75,17 @@ class PacketReceiver(Receiver):
         self._place_bits = (self._vectors + (1 << _MARGIN_BITS) - 1).bit_length()
         self.direct_latency = self.preparation.latency + 2 + self.detector.latency
 
+    def _new_preparation(self, design: Design) -> Any:
+        """A plug-in's, or one that searches, has to start afresh with every vector."""
+        kind: Any = self.detector.preparation
+        return kind(design, self._matrices) if issubclass(kind, Preparation) else kind(design)
+
     def elaborate(self, platform: object) -> Module:
         m, i, block = Module(), self.i, self.preparation
         m.submodules[block.title] = block
         m.submodules.detector = self.detector
+        if isinstance(block, Preparation):
+            m.d.comb += block.i.p.kept.eq(self.kept)
         is_open, slot, _ = self._admit(m)
         admitted, is_direct = self.frames.valid & self.frames.ready, Signal()
         axis_bits = Mux(self.direct.valid, self.direct.payload, self.frames.p.axis_bits)

@@ -151,7 +151,7 @@ class Receiver(FrameTaker):
         if self._codewords > slots:
             raise ValueError(f"a pair of frames needs two slots, and this core has {slots}")
         self.detector = design.detector_kind.hw(design)
-        self.preparation = self.detector.preparation(design)
+        self.preparation = self._new_preparation(design)
         if design.hardware.sleep:
             self.preparation.sleep_when_idle()
             self.detector.sleep_when_idle()
@@ -184,6 +184,9 @@ class Receiver(FrameTaker):
         self.cycles_per_frame = max(
             self._vectors * self.interval, back_end.busiest_cycles(design.schedule.inner)
         )
+
+    def _new_preparation(self, design: Design) -> Any:
+        return self.detector.preparation(design)
 
     def frame_latency(self, inner: Sequence[int]) -> int:
         loading = (self._vectors - 1) * self.interval + self.preparation.latency

@@ -22,13 +22,14 @@ class Pipeline(wiring.Component):
     o : Out(stream of the layout `o`), never stalled
     """
 
-    def __init__(self, i: Any, o: Any, interval: int) -> None:
+    def __init__(self, i: Any, o: Any, interval: int, allow: Any = 1) -> None:
+        """It takes no item while `allow` is low."""
         super().__init__(
             {"i": In(stream.Signature(i)), "o": Out(stream.Signature(o, always_ready=True))}
         )
         self._m = Module()
         self._whole: Any = self._m
-        timeline = Timeline.accepting(self._m, self.i, interval)
+        timeline = Timeline.accepting(self._m, self.i, interval, allow)
         self.interval = interval
         self.latency = self.build(timeline)
         self._m.d.comb += self.o.valid.eq(timeline.tick(self.latency))

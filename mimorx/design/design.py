@@ -45,7 +45,7 @@ from mimorx.ofdm.sections import Estimator, Ofdm, burst_cure
 _OFF: dict[str, Any] = {"code.filler": 0, "hardware.checks_per_cycle": 81}
 _OFF |= {"hardware.llrs_per_beat": 1, "detector.siblings": 8}
 _OFF |= {"hardware.frames_in_decoder": 1, "hardware.deadline_frames": 0}
-_OFF |= {"hardware.sleep": False, "hardware.counts_iterations": False}
+_OFF |= {"hardware.sleep": False, "hardware.counts_iterations": False, "hardware.stbc_streams": 1}
 _OFF |= {f"channel.{name}": off for name, off in BURST_KEYS.items()}
 _OFF |= {"channel.correlation": "none", "channel.file": ""}
 _OFF |= {"channel.matrix": [], "channel.snr": "average", "channel.normalise": "packet"}

@@ -15,6 +15,7 @@ from mimorx.kinds.codes.ldpc import Ldpc
 from mimorx.kinds.keys import refuse
 from mimorx.kinds.registry import CODES
 from mimorx.kinds.signals import Formats
+from mimorx.ofdm.packets.front_end import pair_shift
 from mimorx.ofdm.packets.scheme import SERVICE, TAIL, Codeword, Scheme
 from mimorx.ofdm.packets.signals import MOST_SENDERS
 from mimorx.tables import qam, wifi
@@ -27,6 +28,8 @@ _ITERATIONS = (6, 4, 5, 5)
 #: 30 dB, which two streams of 64-QAM at rate 5/6 need in a frequency-selective channel.
 _N0_FLOOR = 2.0**-10
 _USUAL_BYTES = 1000
+#: A pair's matrix may take as long as so many vectors, since only a field's first pair needs one.
+_PAIR_MATRIX_VECTORS = 4
 _KEPT = ("detector.", "hardware.", "formats.")
 _LDPC_KEYS = ("code.algorithm", "code.schedule", "code.offset", "code.scale", "schedule.inner")
 #: Packets have defaults of their own for these.
@@ -36,8 +39,9 @@ _RETUNED = ("formats.", "detector.n0_floor", "schedule.inner")
 def packet_core(design: Design, antennas: int | None = None) -> Design:
     """A flexible LDPC receiver with the design's detector, for every MCS of its streams.
 
-    `antennas` builds it for so many in place of `link.rx`, and for as many streams. Word lengths
-    that were chosen for a sparser modulation would overflow, so 64-QAM's defaults replace them.
+    `antennas` builds it for so many in place of `link.rx`, and for as many streams, with or without
+    STBC. Word lengths that were chosen for a sparser modulation would overflow, so 64-QAM's
+    defaults replace them.
     """
     return replace(_packet_core(design, antennas), name=design.name)
 
@@ -66,6 +70,8 @@ def _packet_core(design: Design, antennas: int | None) -> Design:
     keys |= {"code.kind": "ldpc", "flexible.vectors": _MOST_VECTORS}
     keys |= {"hardware.vectors_per_matrix": 1}  # neighbouring vectors lie on different carriers
     keys |= {"hardware.retransmissions": False}
+    with_stbc = MOST_SENDERS - 1 if antennas else design.hardware.stbc_streams
+    keys |= {"hardware.stbc_streams": min(with_stbc, streams, rx)}
     defaults: dict[str, Any] = {"detector.n0_floor": _N0_FLOOR}
     if design.detector.feedback:
         defaults["schedule.inner"] = _ITERATIONS
@@ -90,6 +96,29 @@ def packet_radio(design: Design, antennas: int | None = None) -> Design:
     front = {name: design.formats[name] for name in design.formats if name not in core.formats}
     keys |= {f"formats.{name}": [own.iwl, own.fwl] for name, own in front.items()}
     return resolve(design.name, keys | {"ofdm.packet_bytes": _USUAL_BYTES})
+
+
+def most_senders(core: Design) -> int:
+    """The space-time streams of the packets that a `packet_core` takes."""
+    return max(core.link.streams, min(2 * core.hardware.stbc_streams, MOST_SENDERS))
+
+
+@functools.lru_cache(maxsize=16)
+def pair_design(core: Design) -> Design:
+    """The core, with an STBC pair's matrix in the place of H, for the steps of the factorisation.
+
+    It has the rows and the columns of both symbols. H and y have the same codes, which stand for
+    less by `pair_shift`, and one more bit so that any can be negated.
+    """
+    link, f, shift = core.link, core.formats, pair_shift(core.link.rx)
+    scaled = {n: replace(f[n], iwl=f[n].iwl + 1 - shift, fwl=f[n].fwl + shift) for n in ("h", "y")}
+    cycles = _PAIR_MATRIX_VECTORS * core.hardware.cycles_per_vector
+    return replace(
+        core,
+        link=replace(link, rx=2 * link.rx, streams=2 * core.hardware.stbc_streams),
+        formats=Formats({**f, **scaled}),
+        hardware=replace(core.hardware, cycles_per_matrix=cycles),
+    )
 
 
 def radio_formats(design: Design, core: Design) -> Formats:

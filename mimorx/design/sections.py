@@ -82,6 +82,9 @@ class Hardware:
     counts_iterations: bool = key(
         flag, "Each frame leaves with the number of decoder iterations that it took.", False
     )
+    stbc_streams: int = key(
+        whole(1, 3), "An exported packet radio takes STBC in packets of up to this many streams.", 1
+    )
 
     def deadline(self, schedule: Schedule) -> "Deadline":
         if not schedule.deadline:

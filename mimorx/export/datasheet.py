@@ -77,6 +77,7 @@ _HEADER_MEANINGS = {
     "stbc": "it has STBC",
     "short_prefix": "it has the short guard interval",
     "is_aggregate": "it is an A-MPDU",
+    "two_stbc": "its second stream is space-time coded too",
     "time": "the number of its first sample, counted from reset; it wraps",
     "length": "its bytes, as announced",
     "level": "16 log2 of the mean square of its samples' codes",
@@ -88,7 +89,7 @@ _SKIPS = {
     Skip.MCS: "an MCS above 31",
     Skip.EXTENSION_STREAMS: "extension streams",
     Skip.STREAMS: "more streams than the core has",
-    Skip.STBC: "STBC with several streams",
+    Skip.STBC: "STBC with more streams than the core takes with it",
 }
 
 

@@ -56,7 +56,7 @@ class Demodulator(Protocol):
 
 class Layer(Protocol):
     streams: int
-    mixed_stbc: bool  # it takes STBC with several streams
+    stbc_streams: int  # the most that it takes with STBC
 
     def search(self, first: int, stop: int) -> list[Preamble]:
         """Those that are found at these samples, which follow those of the last call."""
@@ -175,5 +175,5 @@ def _read_signals(layer: Layer, demodulator: Demodulator) -> tuple[Header, Heade
         return legacy, legacy
     bits, _ = layer.decode(SIGNAL, signals.HT_BITS, *later, is_signal=True)
     if ht := HtSignal.parse(bits):
-        return legacy, ht.header(legacy.rate_field, layer.streams, layer.mixed_stbc)
+        return legacy, ht.header(legacy.rate_field, layer.streams, layer.stbc_streams)
     return None if is_turned[1] else (legacy, legacy._replace(skip=Skip.VHT))

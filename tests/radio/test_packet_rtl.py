@@ -204,6 +204,21 @@ def test_a_packet_that_the_core_cannot_decode_is_named_and_skipped():
     assert good_mpdus(run) == [CONTENT]
 
 
+@pytest.mark.budget
+def test_a_core_with_a_separator_takes_stbc_on_two_streams_among_other_packets():
+    """No outside vector holds such a packet. The QR is slower than the detector here too."""
+    design = WIFI.replace({"hardware.stbc_streams": 2, "hardware.cycles_per_matrix": 12})
+    channel = np.random.default_rng(0).normal(size=(2, 4, 2)) @ [150, 150j]
+    schemes = [
+        Scheme.of_mcs(mcs)._replace(stbc=stbc, ldpc=ldpc, short_prefix=ldpc)
+        for mcs, stbc, ldpc in [(8, 2, 0), (12, 1, 1), (3, 1, 0), (15, 2, 1), (11, 0, 0), (8, 1, 1)]
+    ]
+    pieces = [channel[:, : own.senders] @ modulate(LONG, own) for own in schemes]
+    run = checked(on_air(pieces[1][:, :1500], *pieces, packet(4, is_ht=False)), design)
+    assert good_mpdus(run) == [LONG] * len(schemes) + [CONTENT]
+    assert [own.header["two_stbc"] for own in run.outputs] == [0, 1, 0, 0, 1, 0, 0, 0]
+
+
 @soak
 def test_a_stalled_output_drops_whole_packets_and_counts_them():
     one = packet(15, LONG)
@@ -275,7 +290,8 @@ def test_the_last_verdict_comes_in_time_for_an_answer(scheme, size):
 @pytest.mark.parametrize(("streams", "frames"), [(2, 100), (4, 30)])
 def test_any_packet_at_any_snr_equals_the_model(streams, frames):
     impaired = {"channel.carrier_offset_hz": 200e3, "channel.clock_ppm": 40}
-    design = WIFI.replace({"link.tx": streams, "channel.kind": "exponential"} | impaired)
+    keys = {"link.tx": streams, "hardware.stbc_streams": streams - 1, "channel.kind": "exponential"}
+    design = WIFI.replace(keys | impaired)
     levels = [30, 12, 6, 18, 0]
     result = sim.simulate(design, block="radio", frames=frames, ebn0_db=levels, mixed=True)
     print(result)

@@ -136,14 +136,13 @@ def test_a_packet_soon_after_a_step_in_the_dc_is_received(model):
     assert contents(received(air, model, noise=2)) == [frame(200)]
 
 
-@pytest.mark.parametrize(("mcs", "stbc"), [(8, 1), (12, 1), (11, 2), (19, 1)])
-def test_stbc_with_several_streams_is_received_in_float_and_named_in_fixed_point(mcs, stbc):
+@both_models
+@pytest.mark.parametrize(("mcs", "stbc"), [(8, 1), (8, 2), (12, 1), (15, 2), (11, 2), (19, 1)])
+def test_stbc_with_several_streams_is_received(model, mcs, stbc):
     """No outside vector holds such a packet, so this checks only against our own transmitter."""
-    scheme, notices = Scheme.of_mcs(mcs)._replace(stbc=stbc, ldpc=mcs == 11), []
+    scheme = Scheme.of_mcs(mcs)._replace(stbc=stbc, ldpc=mcs == 11)
     channel = np.random.default_rng(0).normal(size=(scheme.streams, scheme.senders, 2)) @ [1, 1j]
     air = np.pad(300 * channel @ modulate(frame(200), scheme), ((0, 0), (GAP, GAP)))
-    [burst] = received(air, "float")
+    [burst] = received(air, model)
     assert contents([burst]) == [frame(200)] and burst.evm_db < -18
-    if scheme.streams == 2:
-        assert not contents(received(air, "fixed", notice=notices.append))
-        assert "only the float model" in notices[0]
+    assert burst.header.scheme == scheme

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mimorx.design import Design
 from mimorx.fixedpoint.frontend import fft
 from mimorx.fixedpoint.frontend.arithmetic import (
     Pair,
@@ -20,6 +21,7 @@ from mimorx.fixedpoint.frontend.arithmetic import (
 )
 from mimorx.fixedpoint.frontend.cordic import angle_of
 from mimorx.fixedpoint.narrow import words
+from mimorx.fixedpoint.radios.wifi.separator import separated
 from mimorx.frames.packets import Carriers, Preamble
 from mimorx.kinds.signals import Formats
 from mimorx.lanes import inline, kernel
@@ -87,7 +89,8 @@ class _Run(NamedTuple):
     pilots: np.ndarray
     places: np.ndarray  # of the data carriers
     is_signal: bool
-    is_stbc: bool
+    is_stbc: bool  # of one stream, whose pairs are combined here
+    doubled: int  # of several streams, whose pairs are separated later
     spreads_bpsk: bool  # several streams of it
     gain: int  # of y
     channel_gain: int  # of H, with `ROOT_TWO_FWL` fraction bits
@@ -97,8 +100,8 @@ class _Run(NamedTuple):
 class Demodulator:
     """A `mimorx.frames.packets.Demodulator` on codes. Its `level` has the header's own steps."""
 
-    def __init__(self, c: Constants, read: Read, preamble: Preamble) -> None:
-        self._c, self._read, self._start = c, read, preamble.start
+    def __init__(self, core: Design, c: Constants, read: Read, preamble: Preamble) -> None:
+        self._core, self._c, self._read, self._start = core, c, read, preamble.start
         self._offset = round(preamble.offset * (wifi.FFT << PHASE_FWL))
         self._legacy: tuple[int, int] | None = None  # its doublings, and N0 after them
 
@@ -145,18 +148,22 @@ class Demodulator:
             pilots=field.pilots.astype(np.int64, order="C"),
             places=scheme.carriers - _LOWEST,
             is_signal=field == plan.SIGNALS,
-            is_stbc=bool(scheme.stbc),
+            is_stbc=bool(scheme.stbc) and scheme.streams == 1,
+            doubled=scheme.stbc if scheme.streams > 1 else 0,
             spreads_bpsk=scheme.bits == 1 and scheme.streams > 1,
             gain=gain,
             channel_gain=gain * (ROOT_TWO if scheme.bits == 1 else 1 << ROOT_TWO_FWL),
             n0=self._n0,
         )
         shape, rx = (field.symbols, len(run.places)), len(samples.bins)
-        tails = (rx, scheme.streams, 2), (rx, 2), ()
+        tails = (rx, scheme.streams + run.doubled, 2), (rx, 2), ()
         out = Carriers(*(np.zeros((*shape, *tail), np.int32) for tail in tails))
         on_i = np.zeros(field.symbols, np.int64)
         symbols = _demodulate(samples, run, self._c, self._h, out, on_i)
-        return Carriers(*(own[:symbols].reshape(-1, *own.shape[2:]) for own in out)), on_i > 0
+        out = Carriers(*(own[:symbols] for own in out))
+        if run.doubled:
+            return separated(self._core, out, run.doubled), on_i > 0
+        return Carriers(*(own.reshape(-1, *own.shape[2:]) for own in out)), on_i > 0
 
 
 @kernel
@@ -314,14 +321,18 @@ def _alamouti(
 
 
 @inline
-def _add_quadrature(h: np.ndarray, y: np.ndarray, c: Constants) -> None:
-    """y += j·ΣH/√2, so that every BPSK stream is a point of QPSK."""
+def _add_quadrature(h: np.ndarray, y: np.ndarray, flipped: int, c: Constants) -> None:
+    """y += j·ΣH/√2, so that every BPSK stream is a point of QPSK.
+
+    The second senders of so many `flipped` streams send a conjugate, and count negatively.
+    """
     fwl = max(c.f.h.fwl + ROOT_TWO_FWL + 1, c.f.y.fwl)
     for antenna in range(len(y)):
         for axis in range(2):
             other = 0
-            for stream in range(h.shape[1]):
-                other += h[antenna, stream, 1 - axis] * (ROOT_TWO if axis else -ROOT_TWO)
+            for sender in range(h.shape[1]):
+                sign = -1 if sender % 2 and sender < 2 * flipped else 1
+                other += sign * h[antenna, sender, 1 - axis] * (ROOT_TWO if axis else -ROOT_TWO)
             other <<= fwl - (c.f.h.fwl + ROOT_TWO_FWL + 1)
             y[antenna, axis] = narrowed((y[antenna, axis] << (fwl - c.f.y.fwl)) + other, fwl, c.f.y)
 
@@ -334,7 +345,7 @@ def _emit(
         _alamouti(h, y, symbol, n, run, c, out)
         return
     if run.spreads_bpsk:
-        _add_quadrature(h, y, c)
+        _add_quadrature(h, y, run.doubled * (symbol % 2), c)
     out.n0[symbol, n] = run.n0
     for antenna in range(len(y)):
         for axis in range(2):
@@ -372,6 +383,8 @@ def _demodulate(
         phase, slope = phase + phase_rate, slope + slope_rate
         if symbol % SLIP_PERIOD == 0:
             next_slip = ((_SAMPLE // 2 - slope) // _SAMPLE + 32) % 64 - 32
-        if window - ahead + wifi.FFT > run.limit and (symbol % 2 or not run.is_stbc):
+        if window - ahead + wifi.FFT > run.limit and (
+            symbol % 2 or not (run.is_stbc or run.doubled)
+        ):
             return symbol + 1
     return len(run.pilots)

@@ -16,14 +16,13 @@ class PacketReceiver:
     `antennas` builds it for so many, and as many streams, in place of the design's.
     """
 
-    mixed_stbc = False
-
     def __init__(
         self, design: Design, read: Read, length: int, antennas: int | None = None
     ) -> None:
         self.core = core = packet_core(design, antennas)
         self.formats, rx = radio_formats(design, core), core.link.rx
         self.streams, self.decode = core.link.streams, FieldDecoder(core).decode
+        self.stbc_streams = core.hardware.stbc_streams
         # The search runs ahead by up to a packet, so each has a filter of its own.
         self._ahead, self._read = (
             without_dc(read, length, rx, self.formats.sample, follows_steps=True) for _ in "ab"
@@ -34,4 +33,4 @@ class PacketReceiver:
         return self._search(self._ahead(first, stop), first)
 
     def demodulator(self, preamble: Preamble) -> Demodulator:
-        return Demodulator(self._constants, self._read, preamble)
+        return Demodulator(self.core, self._constants, self._read, preamble)

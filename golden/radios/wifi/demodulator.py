@@ -89,16 +89,16 @@ class Demodulator:
         matched = np.einsum("kr,tkr->tk", h[..., 0].conj(), y)
         is_turned = (abs(matched.real) - abs(matched.imag)).sum(axis=1) > 0
         n0 = np.full(len(places), self._n0)
-        if scheme.stbc and scheme.streams > 1:
-            h, y = _separated(h, y, self._n0, scheme.stbc)
-            h = h * gain
-        elif scheme.stbc:
-            h, y, n0 = _alamouti(h * gain, y, n0)
-        else:
-            h = h * gain
-        h, y = np.resize(h, (y.shape[0] * y.shape[1], *h.shape[-2:])), y.reshape(-1, y.shape[2])
+        h = h * gain
         if scheme.bits == 1 and scheme.streams > 1:
-            y = y + 1j * h.sum(axis=2) / np.sqrt(2)
+            signs = np.ones((2, scheme.senders))
+            signs[1, 1 : 2 * scheme.stbc : 2] = -1  # those send a conjugate
+            y = y + 1j * np.einsum("krs,ts->tkr", h, signs)[np.arange(len(y)) % 2] / np.sqrt(2)
+        if scheme.stbc and scheme.streams > 1:
+            h, y, n0 = _separated(h, y, n0, scheme.stbc)
+        elif scheme.stbc:
+            h, y, n0 = _alamouti(h, y, n0)
+        h, y = np.resize(h, (y.shape[0] * y.shape[1], *h.shape[-2:])), y.reshape(-1, y.shape[2])
         return Carriers(h, y, np.resize(n0, len(y))), is_turned
 
 
@@ -113,26 +113,24 @@ def _alamouti(h: np.ndarray, y: np.ndarray, n0: np.ndarray) -> tuple[np.ndarray,
     return channel, combined, n0 * gains * scale
 
 
-def _separated(h: np.ndarray, y: np.ndarray, n0: float, doubled: int) -> tuple[np.ndarray, ...]:
-    """H for the early and the late symbol of a pair, and y, if only so many streams are doubled.
-
-    A pair is [early; late*] = G₀·x₀ + G₁·x₁*. Each symbol takes the other as coloured noise, which
-    is whitened, and is then projected on as many dimensions as there are antennas.
-    """
-    a, b, single = h[..., : 2 * doubled : 2], h[..., 1 : 2 * doubled : 2], h[..., 2 * doubled :]
-    first = np.block([[a, single], [b.conj(), 0 * single]])
-    second = np.block([[-b, 0 * single], [a.conj(), single.conj()]])
-    pairs = np.concatenate([y[0::2], y[1::2].conj()], axis=2)
-    channels, parted = [], np.empty_like(y)
-    for late, (own, other) in enumerate([(first, second), (second, first)]):
-        colour = np.eye(pairs.shape[2]) + other @ other.conj().swapaxes(1, 2) / n0
-        whitener = np.linalg.inv(np.linalg.cholesky(colour))
-        basis = np.linalg.qr(whitener @ own, mode="complete")[0][..., : h.shape[1]]
-        weights = basis.conj().swapaxes(1, 2) @ whitener
-        channel, values = weights @ own, np.einsum("krp,tkp->tkr", weights, pairs)
-        channels.append(channel.conj() if late else channel)
-        parted[late::2] = values.conj() if late else values
-    return np.array(channels), parted
+def _separated(
+    h: np.ndarray, y: np.ndarray, n0: np.ndarray, doubled: int
+) -> tuple[np.ndarray, ...]:
+    """H for the early and the late symbol of a pair, y and N0, with so many streams doubled."""
+    (carriers, rx, senders), scale = h.shape, 0.5 ** plan.pair_shift(h.shape[1])
+    streams, n0 = senders - doubled, n0 * scale**2
+    a = np.concatenate([h[..., : 2 * doubled : 2], h[..., 2 * doubled :]], axis=2)
+    b = np.pad(h[..., 1 : 2 * doubled : 2], [(0, 0), (0, 0), (0, streams - doubled)])
+    g = scale * np.array([np.block([[-own, a], [a.conj(), own.conj()]]) for own in (b, -b)])
+    adjoint = g.conj().swapaxes(2, 3)
+    lower = np.linalg.cholesky(adjoint @ g + n0[:, None, None] * np.eye(2 * streams))
+    weights = np.linalg.solve(lower, adjoint)[..., streams:, :]
+    pairs = scale * np.concatenate([y, y[np.arange(len(y)) ^ 1].conj()], axis=2)
+    channel, parted = np.zeros((2, carriers, rx, streams), complex), np.zeros_like(y)
+    channel[:, :, :streams] = lower[..., streams:, streams:].conj().swapaxes(2, 3)
+    for late in range(2):
+        parted[late::2, :, :streams] = np.einsum("ksp,tkp->tks", weights[late], pairs[late::2])
+    return channel, parted, n0
 
 
 @kernel

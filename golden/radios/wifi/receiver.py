@@ -16,13 +16,12 @@ class PacketReceiver:
     `antennas` builds it for so many, and as many streams, in place of the design's.
     """
 
-    mixed_stbc = True
-
     def __init__(
         self, design: Design, read: Read, length: int, antennas: int | None = None
     ) -> None:
         self.core = core = packet_core(design, antennas)
         self.streams, self.decode = core.link.streams, FieldDecoder(core).decode
+        self.stbc_streams = core.hardware.stbc_streams
         # The search runs ahead by up to a packet, so each has a filter of its own.
         self._ahead, self._read = (
             without_dc(read, length, core.link.rx, follows_steps=True) for _ in "ab"

@@ -10,8 +10,9 @@ from amaranth.lib.data import StructLayout
 from mimorx.design import Design
 from mimorx.formats import Format
 from mimorx.hw.detectors.mmse.mapper import Symbols
-from mimorx.hw.detectors.qrd.cholesky import Matrix, Rates, eliminate
+from mimorx.hw.detectors.qrd.cholesky import eliminate
 from mimorx.hw.detectors.qrd.inverse_root import LATENCY, inverse_root
+from mimorx.hw.detectors.qrd.rates import Matrix, Rates
 from mimorx.hw.interfaces import layouts
 from mimorx.hw.parts.arithmetic import narrow, rescale, shape_of
 from mimorx.hw.parts.modulation import Modulation, floored_noise

@@ -1,20 +1,19 @@
 """[HᴴH, Hᴴy], once a frame."""
 
-from amaranth.lib.data import StructLayout
-
 from mimorx.design import Design
-from mimorx.hw.detectors.qrd.cholesky import Rates, gram, preparation_interval
+from mimorx.hw.detectors.qrd.cholesky import gram
+from mimorx.hw.detectors.qrd.rates import Preparation
 from mimorx.hw.interfaces import layouts
 from mimorx.hw.parts.modulation import Modulation, floored_noise
-from mimorx.hw.parts.pipeline import Pipeline
 from mimorx.hw.parts.timeline import Timeline, latch_array
 
 
-class GramMatrix(Pipeline):
+class GramMatrix(Preparation):
     """The part of the MMSE filter that no prior changes.
 
     It takes a matrix every `hardware.cycles_per_matrix` cycles. Of each
-    `hardware.vectors_per_matrix` vectors, only the first one's h and n0 are read.
+    `hardware.vectors_per_matrix` vectors, only the first one's h and n0 are read. A packet radio
+    has it keep each carrier's `matrices`, as `Preparation` describes.
 
     Members
     -------
@@ -24,19 +23,17 @@ class GramMatrix(Pipeline):
 
     title = "gram"
 
-    def __init__(self, design: Design) -> None:
-        self.design = design
-        i = StructLayout(layouts.observation(design) | layouts.modulation(design))
-        o = StructLayout(layouts.gram(design))
-        super().__init__(i, o, preparation_interval(design))
+    def __init__(self, design: Design, matrices: int = 0) -> None:
+        super().__init__(design, layouts.gram(design), matrices)
 
     def build(self, t: Timeline) -> int:
-        design, rates = self.design, Rates.of_design(t, self.design)
-        h, y = latch_array(rates.matrix, self.i.p.h, 0, "h"), latch_array(t, self.i.p.y, 0, "y")
+        design, rates = self.design, self.rates(t)
+        h, y = rates.latch_h(self.i.p.h), latch_array(t, self.i.p.y, 0, "y")
         modulation = Modulation.of(rates.matrix, design, self.i.p)
         noise = floored_noise(rates.matrix, design, modulation, self.i.p.n0)
         matrix = gram(rates.section("products"), design, h, y, None)
-        values = [*(matrix[place] for place in layouts.gram_places(rates.streams)), noise]
+        places = layouts.gram_places(rates.streams)
+        values = rates.for_vectors([*(matrix[place] for place in places), noise])
         done, outputs = max(value.since for value in values), [*self.o.p.gram, self.o.p.n0]
         t.m.d.comb += [o.eq(t.read(v, done)) for o, v in zip(outputs, values, strict=True)]
         return done

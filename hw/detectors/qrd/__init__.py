@@ -3,22 +3,14 @@
 from typing import Any
 
 from amaranth import Cat
-from amaranth.lib.data import StructLayout
 
 from mimorx.design import Design
-from mimorx.hw.detectors.qrd.cholesky import (
-    Matrix,
-    Rates,
-    bring_weakest,
-    eliminate,
-    gram,
-    preparation_interval,
-)
+from mimorx.hw.detectors.qrd.cholesky import bring_weakest, eliminate, gram
 from mimorx.hw.detectors.qrd.inverse_root import LATENCY, inverse_root
+from mimorx.hw.detectors.qrd.rates import Matrix, Preparation, Rates
 from mimorx.hw.interfaces import layouts
 from mimorx.hw.parts.arithmetic import pick
 from mimorx.hw.parts.modulation import Modulation, floored_noise
-from mimorx.hw.parts.pipeline import Pipeline
 from mimorx.hw.parts.products import Dot, Term, dot_products
 from mimorx.hw.parts.timeline import Held, Timeline, latch_array
 from mimorx.kinds.detectors.cholesky import UNIT_FWL
@@ -27,11 +19,12 @@ from mimorx.kinds.detectors.embedding import shifted_unit_code
 _GAIN_LATENCY = 4
 
 
-class SortedQr(Pipeline):
+class SortedQr(Preparation):
     """RᴴR = HᴴH + N0·I with the weakest stream first, and Qᴴy = R⁻ᴴ·Hᴴy.
 
     It takes a matrix every `hardware.cycles_per_matrix` cycles. Of each
-    `hardware.vectors_per_matrix` vectors, only the first one's h and n0 are read.
+    `hardware.vectors_per_matrix` vectors, only the first one's h and n0 are read. A packet radio
+    has it keep each carrier's `matrices`, as `Preparation` describes.
 
     Members
     -------
@@ -42,16 +35,13 @@ class SortedQr(Pipeline):
 
     title = "qrd"
 
-    def __init__(self, design: Design) -> None:
-        self.design = design
-        i = StructLayout(layouts.observation(design) | layouts.modulation(design))
-        o = StructLayout(layouts.triangle(design))
-        super().__init__(i, o, preparation_interval(design))
+    def __init__(self, design: Design, matrices: int = 0) -> None:
+        super().__init__(design, layouts.triangle(design), matrices)
 
     def build(self, t: Timeline) -> int:
         design, streams = self.design, self.design.link.streams
-        rates = Rates.of_design(t, design)
-        h, y = latch_array(rates.matrix, self.i.p.h, 0, "h"), latch_array(t, self.i.p.y, 0, "y")
+        rates = self.rates(t)
+        h, y = rates.latch_h(self.i.p.h), latch_array(t, self.i.p.y, 0, "y")
         modulation = Modulation.of(rates.matrix, design, self.i.p)
         noise = floored_noise(rates.matrix, design, modulation, self.i.p.n0)
 
@@ -65,11 +55,11 @@ class SortedQr(Pipeline):
         r, z = self._scale(rates.section("scale"), matrix, noise, modulation, order)
         r = _marked(rates.matrix, r, order, h)
 
-        done = max(value.since for value in (*r.values(), *z))
+        values = rates.for_vectors([*r.values(), *z, *order])
+        done = max(value.since for value in values)
         outputs = [*self.o.p.r, *(axis for entry in self.o.p.z for axis in entry), *self.o.p.order]
         t.m.d.comb += [
-            out.eq(t.read(held, done))
-            for out, held in zip(outputs, [*r.values(), *z, *order], strict=True)
+            out.eq(t.read(held, done)) for out, held in zip(outputs, values, strict=True)
         ]
         return done
 
@@ -93,6 +83,7 @@ class SortedQr(Pipeline):
         r_gains = dot_products(t, gains, f.inverse_root.fwl + UNIT_FWL, f.gain)
         places = layouts.triangle_places(streams)
         r = [Dot([Term(matrix[i, j, axis], r_gains[j % distinct])]) for i, j, axis in places]
+        [z_gain] = rates.for_vectors([z_gain])
         z = [
             Dot([Term(matrix[i, streams, axis], z_gain)]) for i in range(streams) for axis in (0, 1)
         ]

@@ -1,52 +1,16 @@
 """The steps of the factorisation. Each takes a matrix of held values and returns the next."""
 
 import itertools
-from typing import Any, NamedTuple
+from typing import Any
 
 from amaranth import Cat
 
 from mimorx.design import Design
 from mimorx.hw.detectors.qrd.inverse_root import inverse_root
+from mimorx.hw.detectors.qrd.rates import Matrix, Place, Rates
 from mimorx.hw.parts.arithmetic import one_hot, pick
-from mimorx.hw.parts.products import Dot, Term, complex_terms, dot_products
-from mimorx.hw.parts.registers import count
+from mimorx.hw.parts.products import Dot, Term, complex_terms
 from mimorx.hw.parts.timeline import Held, Timeline
-
-#: (row, column, axis) on and above the diagonal; the column after the last stream's is y's.
-Place = tuple[int, int, int]
-Matrix = dict[Place, Held]
-
-
-class Rates(NamedTuple):
-    """The timelines of matrices and of vectors: the same one, unless a QR serves many vectors."""
-
-    matrix: Timeline
-    vector: Timeline
-    streams: int
-
-    @classmethod
-    def of_design(cls, t: Timeline, design: Design) -> "Rates":
-        reuse, matrices = design.hardware.vectors_per_matrix, t
-        if reuse > 1:
-            vector, _ = count(t.m, t.tick(0), reuse, "vector")
-            matrices = Timeline(t.m, t.tick(0) & (vector == 0), reuse * t.interval)
-        return cls(matrices, t, design.link.streams)
-
-    def section(self, name: str) -> "Rates":
-        matrix = self.matrix.section(name)
-        vector = matrix if self.vector is self.matrix else self.vector.section(f"{name}_y")
-        return Rates(matrix, vector, self.streams)
-
-    def of(self, place: Place) -> Timeline:
-        return self.vector if place[1] == self.streams else self.matrix
-
-    def compute(self, dots: dict[Place, Dot], *args: Any, **options: Any) -> Matrix:
-        """`dot_products`, each on the timeline of its place."""
-        results: Matrix = {}
-        for t in dict.fromkeys(map(self.of, dots)):
-            own = {place: dot for place, dot in dots.items() if self.of(place) is t}
-            results |= zip(own, dot_products(t, list(own.values()), *args, **options), strict=True)
-        return results
 
 
 def _places(rows: range, streams: int) -> list[Place]:
@@ -79,10 +43,6 @@ def gram(rates: Rates, design: Design, h: list[Any], y: list[Any], noise: Held |
     )
 
 
-def preparation_interval(design: Design) -> int:
-    return -(-design.hardware.cycles_per_matrix // design.hardware.vectors_per_matrix)
-
-
 def _pivot(t: Timeline, diagonal: list[Held]) -> Held:
     """The index of the least value, the first if tied."""
     time, places = max(held.since for held in diagonal), range(len(diagonal))
@@ -103,15 +63,16 @@ def bring_weakest(
     """Exchange row and column i with those of the least remaining diagonal."""
     candidates = range(i, len(order))
     pivot = _pivot(rates.matrix, [matrix[j, j, 0] for j in candidates])
-    swaps = [{i: k, k: i} for k in candidates]
+    [vectors_pivot], swaps = rates.for_vectors([pivot]), [{i: k, k: i} for k in candidates]
 
     def chosen(t: Timeline, sources: list[tuple[Held, bool]], name: str) -> Held:
         """The source that the pivot selects; each comes with whether to negate it."""
         if all(source is sources[0][0] and not negate for source, negate in sources):
             return sources[0][0]
-        when = max(pivot.since, *(source.since for source, _ in sources))
+        own = vectors_pivot if t is rates.vector else pivot
+        when = max(own.since, *(source.since for source, _ in sources))
         values = [(-s.at(when))[:-1].as_signed() if negate else s.at(when) for s, negate in sources]
-        return t.latch(pick(t.read(pivot, when), values), when, name)
+        return t.latch(pick(t.read(own, when), values), when, name)
 
     def entry(j: int, k: int, axis: int) -> tuple[Held, bool]:
         return (matrix[j, k, axis], False) if j <= k else (matrix[k, j, axis], axis == 1)

@@ -49,8 +49,8 @@ class Controller(wiring.Component):
         A pulse for each preamble whose signal fields do not hold.
     """
 
-    def __init__(self, streams: int) -> None:
-        self._streams = streams
+    def __init__(self, streams: int, stbc_streams: int) -> None:
+        self._streams, self._stbc_streams = streams, stbc_streams
         flags = {"is_overrun": In(1), "is_read": In(1), "fails": Out(1), "is_idle": Out(1)}
         super().__init__(
             {
@@ -70,7 +70,7 @@ class Controller(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, header, runs, fields = Module(), self.header, self.runs, self.fields
-        m.submodules.parser = parser = SignalParser(self._streams)
+        m.submodules.parser = parser = SignalParser(self._streams, self._stbc_streams)
         m.submodules.sizer = sizer = PacketSizer()
         wiring.connect(m, wiring.flipped(self.bits), parser.i)
         m.d.comb += [parser.is_turned.eq(self.is_turned), header.payload.eq(parser.header)]
@@ -125,9 +125,12 @@ class Controller(wiring.Component):
     def _steer(self, m: Module, parser: SignalParser, sizer: PacketSizer) -> tuple[Any, Any]:
         """Drive `steering` and `busy`, and return the runs of the HT training and of the data."""
         field, steering, symbols = parser.field, self.steering, sizer.o.p.symbols
-        senders = register(m, (field.streams + field.stbc)[:3], "senders")
+        senders = register(m, (field.streams + field.stbc + field.two_stbc)[:3], "senders")
         m.d.sync += [steering.last_sender.eq(senders - 1), steering.smooths.eq(parser.smooths)]
-        m.d.sync += [steering[name].eq(field[name]) for name in ("is_ht", "is_bpsk", "stbc")]
+        m.d.sync += [steering[name].eq(field[name]) for name in ("is_ht", "is_bpsk")]
+        is_mixed = field.stbc & (field.streams > 1) & (self._stbc_streams > 1)
+        m.d.sync += steering.stbc.eq(field.stbc & ~is_mixed)
+        m.d.sync += steering.doubled.eq(Mux(is_mixed, 1 + field.two_stbc, 0))
 
         def of_scheme(values: list[int]) -> Value:
             return register(m, pick(Mux(field.is_ht, senders, 0), values), "of_scheme")

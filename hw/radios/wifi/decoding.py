@@ -18,6 +18,7 @@ from mimorx.hw.loop.packets import PacketReceiver
 from mimorx.hw.parts.arithmetic import pick
 from mimorx.hw.parts.registers import count, delay_flag, register
 from mimorx.hw.radios.wifi.convolutional import ConvolutionalField
+from mimorx.hw.radios.wifi.front_end.separator import count_matrices
 from mimorx.hw.radios.wifi.sizes import Codewords
 from mimorx.tables import wifi
 
@@ -45,7 +46,8 @@ class FieldDecoder(wiring.Component):
     field : In
         Each field, before its vectors. It is taken once those of the field before have been.
     i : In
-        Its vectors, at most one in two cycles, and one in `hardware.cycles_per_matrix`.
+        Its vectors, at most one in two cycles. A carrier's H and N0 must be the same in every
+        symbol, or with separated STBC in every other, since only the first one's are factored.
     patient : In
         While it is high, the source has room to wait, so that waiting denies no word a pass. A pass
         that has begun still ends after it falls. It may be left low.
@@ -58,8 +60,11 @@ class FieldDecoder(wiring.Component):
 
     def __init__(self, core: Design) -> None:
         self._core = core
+        # The two symbols of a separated pair differ in H. One more matrix is the zero vectors'.
+        self._matrices = len(wifi.HT_DATA) * min(core.hardware.stbc_streams, 2) + 1
+        decoder = LdpcDecoder(core.core, lean=True)
         # A word's tag is the number of bits in its last byte.
-        self.receiver = PacketReceiver(core.core, LdpcDecoder(core.core, lean=True), tag_bits=3)
+        self.receiver = PacketReceiver(core.core, decoder, tag_bits=3, matrices=self._matrices)
         self.convolutional = ConvolutionalField(core)
         super().__init__(
             {
@@ -125,6 +130,7 @@ class FieldDecoder(wiring.Component):
             held.ready.eq(enters & ~is_kept),
         ]
         self._hold(m, is_new, fills=loads)
+        self._name_matrices(m, field, is_new)
 
         in_loop, slots = self._count_words(m), self._core.hardware.frames_in_flight
         is_final = register(m, words.o.p.last, "is_final", enable=is_admitted)
@@ -151,6 +157,24 @@ class FieldDecoder(wiring.Component):
         m.d.sync += has_all.eq((has_all & ~is_new) | (i.valid & i.ready & i.p.last))
         with m.If(~held.valid):
             m.d.sync += self._is_filler.eq(has_all)
+
+    def _name_matrices(self, m: Module, field: Any, is_new: Value) -> None:
+        """Tell the receiver which matrix the held vector has, and if the field has had it yet."""
+        i, held, kept = self.i, self._held, self.receiver.kept
+        last = Mux(field.is_ht, len(wifi.HT_DATA) - 1, len(wifi.LEGACY_DATA) - 1)
+        if self._core.hardware.stbc_streams > 1:
+            last = Mux(field.stbc & (field.streams > 1), 2 * len(wifi.HT_DATA) - 1, last)
+        coming = count_matrices(m, i.valid & i.ready, is_new, last, self._matrices)
+        has_had_zeros, named = Signal(), Signal.like(kept, reset_less=True)
+        m.d.sync += has_had_zeros.eq(
+            (has_had_zeros & ~is_new) | (held.valid & held.ready & self._is_filler)
+        )
+        with m.If(~held.valid):
+            m.d.sync += [
+                named.number.eq(Mux(self._has_all, self._matrices - 1, coming.number)),
+                named.is_new.eq(Mux(self._has_all, ~has_had_zeros, coming.is_new)),
+            ]
+        m.d.comb += kept.eq(named)
 
     def _describe(self, m: Module, field: Any, word: Any) -> None:
         """All of a word's descriptor but its `skip`."""

@@ -20,6 +20,7 @@ from mimorx.hw.radios.wifi.decoding import VERDICT, FieldDecoder
 from mimorx.hw.radios.wifi.front_end.demodulator import Demodulator
 from mimorx.hw.radios.wifi.front_end.preambles import Preambles
 from mimorx.hw.radios.wifi.front_end.search import Search
+from mimorx.hw.radios.wifi.front_end.separator import Separator
 from mimorx.hw.radios.wifi.front_end.spectra import Spectra
 from mimorx.hw.radios.wifi.front_end.windows import Windows
 from mimorx.hw.radios.wifi.output import PacketOutput
@@ -35,6 +36,8 @@ class PacketRadio(wiring.Component):
 
         i ─► `DcRemover` ─┬─► `Search` ─► `Preambles` ─► `Controller` ─► `Windows`
                           └─► `Spectra` ─► `Demodulator` ─► `FieldDecoder` ─► `PacketOutput` ─► o
+
+    With `hardware.stbc_streams` above 1, a `Separator` follows the demodulator.
 
     The input never waits for the rest. Where that falls behind, LDPC words lose their later passes
     first, and then a packet is cut and counted in `overruns`.
@@ -61,13 +64,20 @@ class PacketRadio(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, core = Module(), self.core
-        m.submodules.controller = controller = Controller(core.link.streams)
+        m.submodules.controller = controller = Controller(
+            core.link.streams, core.hardware.stbc_streams
+        )
         m.submodules.decoder = decoder = FieldDecoder(core)
         m.submodules.output = output = PacketOutput()
         m.submodules.vectors = vectors = Queue(carrier(core), _WAITING)
-        waiting = up_down(m, vectors.i.valid, vectors.o.valid & vectors.o.ready, _WAITING + 2)
+        sent = vectors.i
+        if core.hardware.stbc_streams > 1:
+            m.submodules.separator = separator = Separator(core, _WAITING)
+            wiring.connect(m, separator.o, vectors.i)
+            sent = separator.i
+        waiting = up_down(m, sent.valid, vectors.o.valid & vectors.o.ready, _WAITING + 2)
         has_room = register(m, waiting < _WAITING - _ON_THEIR_WAY, "has_room")
-        windows, is_searching = self._front_end(m, controller, vectors.i, has_room)
+        windows, is_searching = self._front_end(m, controller, sent, has_room)
         m.d.sync += decoder.patient.eq(~windows.is_behind)
 
         wiring.connect(m, vectors.o, decoder.i)

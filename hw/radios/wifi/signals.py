@@ -14,7 +14,7 @@ from mimorx.hw.interfaces.packets import BITS, FIELD, HEADER
 from mimorx.hw.parts.arithmetic import pick
 from mimorx.hw.parts.registers import count, delay_flag, register
 from mimorx.ofdm.packets.scheme import SIGNAL, TAIL
-from mimorx.ofdm.packets.signals import HT_WIDTHS, HtSignal, Skip, crc8
+from mimorx.ofdm.packets.signals import HT_WIDTHS, MOST_SENDERS, HtSignal, Skip, crc8, most_doubled
 from mimorx.tables import ldpc, wifi
 
 _LEGACY = StructLayout({"rate": 4, "reserved": 1, "length": 12, "parity": 1, "tail": TAIL})
@@ -36,8 +36,8 @@ class SignalParser(wiring.Component):
     header : Out, without the time, the level and the offset
     """
 
-    def __init__(self, streams: int) -> None:
-        self._streams = streams
+    def __init__(self, streams: int, stbc_streams: int) -> None:
+        self._streams, self._stbc_streams = streams, stbc_streams
         flags = dict.fromkeys(("is_done", "is_valid", "smooths"), Out(1))
         outputs = {"field": Out(FIELD), "header": Out(HEADER)}
         super().__init__({"i": In(pulse(BITS)), "is_turned": In(2)} | flags | outputs)
@@ -66,6 +66,7 @@ class SignalParser(wiring.Component):
             header.is_ht.eq(is_ht),
             header.ldpc.eq(is_ht & ht.ldpc),
             header.stbc.eq(is_ht & ht.stbc.any()),
+            header.two_stbc.eq(is_ht & ht.stbc[1]),
             header.short_prefix.eq(is_ht & ht.short_prefix),
             header.is_aggregate.eq(is_ht & ht.aggregation),
             field.streams.eq(Mux(is_ht, ht.mcs[3:5], 0) + 1),
@@ -81,14 +82,16 @@ class SignalParser(wiring.Component):
             m.d.sync += target.eq(Mux(is_ht, of_mcs, of_rate))
         m.d.sync += field.is_ht.eq(is_ht)
         m.d.sync += [field.ldpc.eq(is_ht & ht.ldpc), field.stbc.eq(is_ht & ht.stbc.any())]
+        m.d.sync += field.two_stbc.eq(is_ht & ht.stbc[1] & (self._stbc_streams > 1))
         m.d.sync += field.length.eq(Mux(is_ht, ht.length, legacy.length))
         return m
 
     def _obstacle(self, ht: Any) -> Value:
         """The first `Skip` that applies."""
         skip: Any = Skip.NONE
+        most = [most_doubled(own + 1, self._stbc_streams) for own in range(MOST_SENDERS)]
         for reason, is_met in (
-            (Skip.STBC, ht.stbc[1] | (ht.stbc[0] & ht.mcs[3:].any())),
+            (Skip.STBC, ht.stbc > pick(ht.mcs[3:5], most)),
             (Skip.STREAMS, ht.mcs[3:] >= self._streams),
             (Skip.EXTENSION_STREAMS, ht.extension_streams.any()),
             (Skip.MCS, ht.mcs[5:].any()),

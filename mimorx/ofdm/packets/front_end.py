@@ -8,6 +8,14 @@ samples, which gives the fine offset. The match is smoothed, so its peak is the 
 **Tracking.** Two second-order loops follow the pilots: one the common phase, and one the phase's
 slope across the carriers, which a sampling clock offset brings. The FFT's window follows the slope
 in whole samples.
+
+**STBC.** A doubled stream's senders have the columns a and b, and any other stream has b = 0. Then
+
+    [early; late*] = G·[x₁*; x₀],  G = [−b a; a* b*]
+
+and the later symbol has the same form, with the symbols exchanged and b negated. One stream needs
+only Gᴴy, Alamouti's combiner. With several, each symbol takes the other's x as noise. The Cholesky
+factor of [GᴴG + N0·I, Gᴴy] eliminates those first, and its last rows are the H and y that remain.
 """
 
 import math
@@ -170,6 +178,11 @@ def turn_codes(senders: int) -> np.ndarray:
 def combining_shift(antennas: int) -> int:
     """Halvings that keep a sum over the antennas and two senders in the range of its terms."""
     return (2 * antennas - 1).bit_length() + 1
+
+
+def pair_shift(antennas: int) -> int:
+    """Halvings that give a column of a pair's factor about the size of one entry of H."""
+    return (2 * antennas - 1).bit_length() // 2
 
 
 class Scaling(NamedTuple):

@@ -40,7 +40,7 @@ class Header(NamedTuple):
     @property
     def obstacle(self) -> str:
         """`skip` in words."""
-        mcs = self.ht.mcs if self.ht else 0
+        mcs, stbc = (self.ht.mcs, self.ht.stbc) if self.ht else (0, 0)
         return {
             Skip.NONE: "",
             Skip.VHT: "the VHT format",
@@ -48,7 +48,7 @@ class Header(NamedTuple):
             Skip.MCS: f"MCS {mcs}",
             Skip.EXTENSION_STREAMS: "extension streams",
             Skip.STREAMS: f"{mcs // 8 + 1} streams, which are too many for the antennas",
-            Skip.STBC: "STBC with several streams, which only the float model takes",
+            Skip.STBC: f"STBC on {stbc} of its {mcs // 8 + 1} streams, which exceeds the core",
         }[self.skip]
 
 
@@ -78,16 +78,15 @@ class HtSignal(NamedTuple):
         signal = cls(*map(_number, np.split(bits, np.cumsum(HT_WIDTHS))[:-1]))
         return signal if np.array_equal(signal.bits(), bits) else None
 
-    def header(self, rate_field: int, streams: int, mixed_stbc: bool = False) -> Header:
-        """For a receiver that takes so many streams, and with `mixed_stbc` STBC among several."""
+    def header(self, rate_field: int, streams: int, stbc_streams: int) -> Header:
+        """For a receiver that takes so many streams, and so many with STBC."""
         own = self.mcs // 8 + 1
-        most_stbc = min(own, MOST_SENDERS - own) if mixed_stbc or own == 1 else 0
         obstacles = {
             Skip.WIDE: self.wide,
             Skip.MCS: self.mcs > 31,
             Skip.EXTENSION_STREAMS: self.extension_streams,
             Skip.STREAMS: own > streams,
-            Skip.STBC: self.stbc > most_stbc,
+            Skip.STBC: self.stbc > most_doubled(own, stbc_streams),
         }
         if skip := next((skip for skip, is_met in obstacles.items() if is_met), None):
             return Header(SIGNAL, self.length, rate_field, self, skip)
@@ -95,6 +94,11 @@ class HtSignal(NamedTuple):
             ldpc=bool(self.ldpc), stbc=self.stbc, short_prefix=bool(self.short_prefix)
         )
         return Header(scheme, self.length, rate_field, self)
+
+
+def most_doubled(streams: int, stbc_streams: int) -> int:
+    """How many of a packet's streams may be space-time coded, if a receiver is to take it."""
+    return min(streams, MOST_SENDERS - streams) if streams <= stbc_streams else 0
 
 
 HT_WIDTHS = (7, 1, 16, 1, 1, 1, 1, 2, 1, 1, 2)

@@ -9,7 +9,7 @@ from amaranth.lib.data import StructLayout
 
 from mimorx.design import Design
 from mimorx.errors import PluginError
-from mimorx.hw.detectors.qrd.cholesky import preparation_interval
+from mimorx.hw.detectors.qrd.rates import preparation_interval
 from mimorx.hw.interfaces import layouts
 from mimorx.hw.parts.pipeline import Pipeline
 from mimorx.hw.parts.timeline import Timeline

@@ -47,13 +47,6 @@ def require_burst(design: Design) -> None:
         raise InputError(f"error rates from samples need a burst: {burst_cure(design.scenario)}")
 
 
-def require_received(design: Design, models: Sequence[str]) -> None:
-    """Refuse packets that a model would skip, all of which would count as lost."""
-    is_mixed = design.air.packet_format == "stbc" and design.link.streams > 1
-    if design.air.packet_bytes and is_mixed and set(models) != {"float"}:
-        raise InputError("only the float model takes STBC with several streams: use that alone")
-
-
 def _bursts_per_recording(design: Design) -> int:
     if design.air.packet_bytes:
         return _MOST_BURSTS

@@ -77,8 +77,6 @@ def error_rates(
             models = "float"
     core = packet_core(design) if from_samples and design.air.packet_bytes else design
     grid, names = _checked_grid(ebn0_db), _checked_models(core, models)
-    if from_samples:
-        samples.require_received(design, names)
     frames, errors = _whole("frames", frames, 1), _whole("errors", errors, 0)
     seed = _whole("seed", seed, 0, None)
     jobs = usable_cores() if jobs is None else _whole("jobs", jobs, 1, 1024)

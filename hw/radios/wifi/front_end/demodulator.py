@@ -10,10 +10,11 @@ from amaranth.lib.data import StructLayout
 from amaranth.lib.wiring import In, Out
 
 from mimorx.design import Design
+from mimorx.design.packets import most_senders
 from mimorx.hw.frontend.complex import PRODUCT_CYCLES, TABLE_CYCLES, narrowed, product
 from mimorx.hw.interfaces.decoder import pulse
 from mimorx.hw.interfaces.layouts import array
-from mimorx.hw.interfaces.packets import carrier
+from mimorx.hw.interfaces.packets import sent_carrier
 from mimorx.hw.parts.arithmetic import pick
 from mimorx.hw.parts.registers import count, register
 from mimorx.hw.parts.timeline import Held
@@ -26,8 +27,11 @@ from mimorx.kinds.signals import Formats
 from mimorx.ofdm.packets.front_end import ADVANCE, MOST_DOUBLINGS, PHASE_FWL, SIGNAL_SYMBOLS
 from mimorx.tables import wifi
 
-#: What the demodulator has to know of a packet's header.
-STEERING = StructLayout({"last_sender": 2, "is_ht": 1, "is_bpsk": 1, "stbc": 1, "smooths": 1})
+#: What the demodulator has to know of a packet's header. It combines the pairs of one `stbc` stream
+#: itself. Of several streams, so many are `doubled`, and their pairs are left to the `Separator`.
+STEERING = StructLayout(
+    {"last_sender": 2, "is_ht": 1, "is_bpsk": 1, "stbc": 1, "doubled": 2, "smooths": 1}
+)
 _BEFORE_HEADER = STEERING.const({"is_bpsk": 1, "smooths": 1})
 _DRAINING = 4  # cycles after a sweep in which its beats still read the bins, the phase or the slope
 
@@ -45,7 +49,7 @@ class Demodulator(wiring.Component):
         It is steady during the symbols that the header steers.
     has_room : In
         `o` can take two symbols' vectors.
-    o : Out(stream of `carrier`), never stalled
+    o : Out(stream of `sent_carrier`), never stalled
     slip : Out
         The tracker's, after the first symbol of the latest `SLIP_PERIOD`.
     is_turned : Out
@@ -55,7 +59,7 @@ class Demodulator(wiring.Component):
     """
 
     def __init__(self, core: Design, formats: Formats) -> None:
-        self._formats, self._senders = formats, max(core.link.streams, 2)
+        self._formats, self._senders = formats, most_senders(core)
         super().__init__(
             {
                 "i": In(stream.Signature(SYMBOL)),
@@ -63,7 +67,7 @@ class Demodulator(wiring.Component):
                 "bins": In(array(formats.spectrum, core.link.rx, 2)),
                 "steering": In(STEERING),
                 "has_room": In(1),
-                "o": Out(pulse(carrier(core))),
+                "o": Out(pulse(sent_carrier(core))),
                 "slip": Out(SYMBOL["slip"].shape),
                 "is_turned": Out(2),
                 "level": Out(10),
@@ -90,7 +94,8 @@ class Demodulator(wiring.Component):
         # L-SIG is a field of its own.
         is_signal = symbol.part == Part.SIGNALS
         ends_field = symbol.last | (symbol.first & is_signal)
-        vectors.give(self.o, channel.n0, scheme, beats.held(ends_field, "ends_field"))
+        ends_field, is_late = beats.held(ends_field, "ends_field"), symbol.number[0]
+        vectors.give(self.o, channel.n0, scheme, ends_field, beats.held(is_late, "is_late"))
         m.d.comb += [self.is_turned.eq(vectors.leans_on_i(is_signal)), self.level.eq(channel.level)]
         self._sequence(m, beats, tracker, channel.is_done)
         return m

@@ -27,7 +27,8 @@ class Vectors:
 
         first = a*·early + b·late*,  second = a*·late − b·early*,  H = |a|² + |b|²
 
-    Several BPSK streams get y += j·ΣH/√2, so that each is a point of QPSK.
+    Several BPSK streams get y += j·ΣH/√2, so that each is a point of QPSK. In the later symbol of
+    a pair, a doubled stream's second sender counts negatively in that sum.
     """
 
     def __init__(self, beats: Beats, h: Held, y: Held, f: Formats, flips: Held) -> None:
@@ -59,10 +60,13 @@ class Vectors:
         width = self._f.y.width
         return [self._matched.value.word_select(k, width).as_signed() for k in range(2)]
 
-    def give(self, o: stream.Interface, n0: Value, scheme: Any, ends_field: Held) -> None:
-        """Drive a stream of `carrier`, which is never stalled."""
+    def give(
+        self, o: stream.Interface, n0: Value, scheme: Any, ends_field: Held, is_late: Held
+    ) -> None:
+        """Drive a stream of `sent_carrier`, which is never stalled."""
         m, beats = self._t.m, self._beats
-        columns, y, now = self._plain(len(o.p.h[0]), scheme)
+        separates = "doubled" in o.p.shape().members
+        columns, y, now = self._plain(len(o.p.h[0]), scheme, is_late if separates else None)
         gain, pair_n0 = self._pair_gain(n0)
         later = pair_n0.since
         gives_plain = beats.during(now, Sweep.PLAIN) & beats.closes.at(now)
@@ -71,6 +75,8 @@ class Vectors:
         vector = Signal.like(o.payload, reset_less=True)
         m.d.comb += o.payload.eq(vector)
         m.d.sync += o.valid.eq(gives_plain | gives_pair)
+        if separates:
+            m.d.sync += vector.doubled.eq(scheme.doubled)
         with m.If(scheme.stbc):
             m.d.sync += [vector.h.eq(gain.at(later).as_unsigned()), vector.n0.eq(pair_n0.value)]
             m.d.sync += vector.y.eq(self._matched.at(later))
@@ -114,14 +120,22 @@ class Vectors:
         matched = narrowed(m, sums, f.h.fwl + f.y.fwl + self._shift, f.y)
         return Held(t, Cat(matched), now + 4, "matched")
 
-    def _plain(self, streams: int, scheme: Any) -> tuple[list[Any], Value, int]:
+    def _plain(
+        self, streams: int, scheme: Any, is_late: Held | None
+    ) -> tuple[list[Any], Value, int]:
         """A carrier's columns of H and its y, and the time at which its last beat has them."""
         m, f, beats, now = self._t.m, self._f, self._beats, self._h.since
         spreads = register(m, scheme.is_bpsk & scheme.last_sender.any(), "spreads")
         h_fwl = f.h.fwl + ROOT_TWO_FWL + 1
         fwl, exact = max(h_fwl, f.y.fwl), []
-        for h, y in zip(self._h.value, self._y.at(now + 3), strict=True):
-            rows = (self._over_senders(axis, now, "row")[: len(axis) + 2] for axis in h)
+        terms, summed = [list(antenna) for antenna in self._h.value], f.h.width + 2
+        if is_late:
+            sender = beats.sender.at(now - 1)
+            is_second = sender[0] & (sender[1] < scheme.doubled)
+            flips = register(m, is_second & is_late.at(now - 1), "flips")
+            terms, summed = [[Mux(flips, -axis, axis) for axis in h] for h in terms], summed + 1
+        for h, y in zip(terms, self._y.at(now + 3), strict=True):
+            rows = (self._over_senders(axis, now, "row")[:summed] for axis in h)
             rows = (register(m, Mux(spreads, row, 0).as_signed(), "spread") for row in rows)
             real, imag = (register(m, times(row, ROOT_TWO), "quadrature") for row in rows)
             own = [rescale(axis, f.y.fwl, fwl) for axis in y]
