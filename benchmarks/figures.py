@@ -17,7 +17,7 @@ import numpy as np
 from c_model_figures import c_model
 from energy_figures import energy_asleep, energy_awake, energy_detector
 from link_figures import detectors, ofdm_cycles, ofdm_measured, ofdm_rates, precoded, switching
-from lte_figures import lte_area, lte_paced, lte_rates, lte_whitening
+from lte_figures import lte_4x4_area, lte_4x4_clock, lte_area, lte_paced, lte_rates, lte_whitening
 from measuring import (
     CANCELLING,
     CLOCK_MHZ,
@@ -203,7 +203,7 @@ def ldpc_rates() -> Rows:
 def ldpc_cycles() -> Rows:
     forced = WIFI.replace({"schedule.early_stop": False})
     run = simulated(forced, block="ldpc", frames=8, ebn0_db=[1, 4])
-    each = hw.build_block(forced, "ldpc").decoder.iteration_cycles
+    each = forced.code_kind.hw(forced, feedback=False).iteration_cycles
     figure = f"{run.cycles_per_frame:,.0f} cycles, of which {each} an iteration"
     yield "LDPC alone: 1944 bits at rate 1/2, 20 iterations", figure, "8 frames back to back"
 
@@ -299,6 +299,8 @@ GROUPS: dict[str, Callable[[], Rows]] = {
     "lte-whitening": lte_whitening,
     "lte-paced": lte_paced,
     "lte-area": lte_area,
+    "lte-20mhz-clock": lte_4x4_clock,
+    "lte-20mhz-area": lte_4x4_area,
     "c-model": c_model,
     "detectors": detectors,
     "precoded": precoded,

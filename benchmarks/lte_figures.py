@@ -9,7 +9,7 @@ from amaranth import Module, Value
 from amaranth.lib import wiring
 from measuring import SEED, Rows
 
-from mimorx import CheckFailed, load_design, radio
+from mimorx import CheckFailed, boards, load_design, radio
 from mimorx.boards.asic import map_to_cells
 from mimorx.boards.fpga import map_to_fpga
 from mimorx.design.lte import radio_core
@@ -36,8 +36,11 @@ LOADS = {
     "two codewords of 16-QAM at rate 1/2": ("cdd", [(4, 14112)] * 2, 14),
     "two codewords of 64-QAM at rate 0.85": ("cdd", [(6, 36696)] * 2, 28),
 }
-_DROPS, _HIGHEST_DB, _FINEST_DB = 30, 40, 1 / 8
-_PACED_DROPS, _PACED_MHZ, _REPEATS, _SAFE_DB = 50, 85, 8, 2
+_DROPS, _HIGHEST_DB, _FINEST_DB = 50, 40, 1 / 16
+_PACED_MHZ, _REPEATS, _SAFE_DB = 85, 8, 2
+WIDE = DESIGN.replace(
+    {"link.tx": 4, "ofdm.fft": 2048, "ofdm.carriers": 1200, "ofdm.prefix": [160, *[144] * 6]}
+)
 
 
 @functools.cache
@@ -57,9 +60,9 @@ class Drops:
     to pass at any higher SNR, and one that fails to fail at any lower, which spares most runs.
     """
 
-    def __init__(self, design: Any, load: str, model: str = "fixed", count: int = _DROPS) -> None:
+    def __init__(self, design: Any, load: str, model: str = "fixed") -> None:
         self._design, self._load, self._model = design, load, model
-        shape = count, len(LOADS[load][1])
+        shape = _DROPS, len(LOADS[load][1])
         self._failed_at, self._passed_at = np.full(shape, -np.inf), np.full(shape, np.inf)
 
     def samples(self, drop: int, snr_db: float) -> np.ndarray:
@@ -98,14 +101,14 @@ def lte_rates() -> Rows:
     for name, channel in CHANNELS.items():
         loop, linear = DESIGN.replace(channel), DESIGN.replace(channel | one_pass)
         for load in LOADS:
-            cases = (loop, "float"), (loop, "fixed"), (linear, "fixed")
-            found = [Drops(design, load, model).snr_for(0.7) for design, model in cases]
-            yield (
-                f"`lte-pdsch`, {name}, {load}: SNR for 70% of the peak throughput; float, fixed, "
-                "and fixed with one LMMSE pass",
-                "; ".join("never" if db is None else f"{db:.1f} dB" for db in found),
-                f"From samples; {_DROPS} common subframes, each on a channel of its own",
-            )
+            fixed = Drops(loop, load)
+            curve = [fixed.snr_for(share) for share in (0.3, 0.7, 0.9)]
+            others = [own.snr_for(0.7) for own in (Drops(loop, load, "float"), Drops(linear, load))]
+            yield f"{name}, {load}", _decibels(curve), _decibels(others)
+
+
+def _decibels(values: list[float | None]) -> str:
+    return ", ".join("never" if db is None else f"{db:.2f}" for db in values)
 
 
 def lte_whitening() -> Rows:
@@ -127,7 +130,7 @@ def lte_paced() -> Rows:
     """The RTL gets the drops that the unpaced model passes, but not with `_SAFE_DB` to spare."""
     bench = RadioBench(SMALL, "lte-radio", "compiled")
     for load in list(LOADS)[1:]:
-        drops = Drops(SMALL, load, count=_PACED_DROPS)
+        drops = Drops(SMALL, load)
         unpaced_db, figures = drops.snr_for(0.9), []
         assert unpaced_db is not None
         for snr_db in (unpaced_db + 0.5, unpaced_db + 1):
@@ -140,7 +143,7 @@ def lte_paced() -> Rows:
             f"`lte-pdsch-ulx3s` at {_PACED_MHZ} MHz, EPA 5 Hz, {load}: the unpaced model's SNR for "
             "a block error rate of 0.1, and the paced radio's block error rates",
             f"{unpaced_db:.1f} dB; " + "; ".join(figures),
-            f"{_PACED_DROPS} channels. Those with under {_SAFE_DB} dB to spare went through the "
+            f"{_DROPS} channels. Those with under {_SAFE_DB} dB to spare went through the "
             f"RTL, {_REPEATS} subframes in a row, equal to the model and none dropped",
         )
 
@@ -150,31 +153,76 @@ def _paced_shares(bench: RadioBench, load: str, samples: np.ndarray) -> np.ndarr
 
     Only the later half counts, when a backlog has built up; but not the last, which none hurries.
     """
-    (cell, [grant]), f, lead = lte.parse(_sent(load)[0]), bench.config.formats, 64
-    axes = np.stack([samples.T.real, samples.T.imag], axis=-1)
+    run = _in_real_time(bench, _sent(load)[0], samples, _PACED_MHZ)
+    if not run:
+        raise CheckFailed("the radio dropped a subframe")
+    return np.mean([[own.ok for own in both] for both in run.blocks[_REPEATS // 2 : -1]], axis=0)
+
+
+def _in_real_time(
+    bench: RadioBench, grants: dict[str, Any], samples: np.ndarray, clock_mhz: float
+) -> Run | None:
+    """One subframe again and again, held to the model. None if the radio does not keep up."""
+    (cell, [grant]), design, lead = lte.parse(grants), bench.design, 64
+    axes, f = np.stack([samples.T.real, samples.T.imag], axis=-1), bench.config.formats
     once = np.rint(axes / axes.std() * f.sample.high / 8).astype(np.int64)
     codes = np.pad(np.tile(once, (_REPEATS, 1, 1)), [(lead, lead), (0, 0), (0, 0)])
-    tracker, first = (
-        Tracker(cell, SMALL.link.rx, 2.0 ** (f.spectrum.iwl - 1)),
-        codes[: 2 * len(once)],
-    )
+    tracker = Tracker(cell, design.link.rx, 2.0 ** (f.spectrum.iwl - 1))
     for _ in range(3):
-        report = modelled(SMALL, first, cell, tracker.settings(grant.subframe, lead)).report
-        tracker.update(report, anew=True)
-    orders, wanted = [], []
-    for tag in range(_REPEATS):
-        settings = tracker.settings(grant.subframe, lead + tag * cell.length)
-        fields = grant_fields(cell, grant, tag) | {"deadline": 1}
-        orders.append(Order(subframe_fields(SMALL, cell, settings), [fields]))
-        vectors = modelled(SMALL, codes, cell, settings).vectors(grant.allocation)
-        wanted.append(Grant(grant.formats(cell), vectors))
-    trace = bench.run(codes, orders, pace=1e6 * _PACED_MHZ / cell.sample_rate)
+        settings = tracker.settings(grant.subframe, lead)
+        tracker.update(modelled(design, codes[: 2 * len(once)], cell, settings).report, anew=True)
+    planned = [tracker.settings(grant.subframe, lead + n * cell.length) for n in range(_REPEATS)]
+    orders = [
+        Order(subframe_fields(design, cell, own), [grant_fields(cell, grant, n) | {"deadline": 1}])
+        for n, own in enumerate(planned)
+    ]
+    trace = bench.run(codes, orders, pace=1e6 * clock_mhz / cell.sample_rate)
     if trace.state["late_subframes"].any():
-        raise CheckFailed("the radio dropped a subframe")
-    run = Run.of(radio_core(SMALL), wanted, trace, 0)
+        return None
+    wanted = [
+        Grant(grant.formats(cell), modelled(design, codes, cell, own).vectors(grant.allocation))
+        for own in planned
+    ]
+    run = Run.of(radio_core(design), wanted, trace, 0)
     if mismatch := next(run.mismatches(), None):
         raise CheckFailed(mismatch)
-    return np.mean([[own.ok for own in both] for both in run.blocks[_REPEATS // 2 : -1]], axis=0)
+    lags = trace.tap_cycles - trace.tap_cycles[0] - 1000 * clock_mhz * np.arange(_REPEATS)
+    return run if lags[-1] - lags[_REPEATS // 2] < 1000 * clock_mhz / 100 else None
+
+
+def lte_4x4_clock() -> Rows:
+    """The highest rate of 64-QAM on four layers, in steps of 10 MHz."""
+    grant = {"subframe": 6, "start": 0, "cfi": 1, "rnti": 61, "prb": list(range(100))}
+    grant |= {"scheme": "cdd", "layers": 4, "codewords": [{"qm": 6, "tbs": 149776}] * 2}
+    grants = {"cell": {"id": 1, "n_prb": 100, "ports": 4, "duplex": "fdd"}, "grants": [grant]}
+    clear = WIDE.replace({"channel.kind": "awgn", "channel.doppler_hz": 0})
+    bench, random = RadioBench(WIDE, "lte-radio", "compiled"), np.random.default_rng(SEED)
+    sent = waveform(WIDE, grants, None, None, random)[0].samples
+    samples = over_the_air(clear, clear.air, sent, 10**-3.2, random)
+    slow, fast, kept = 80, 400, None
+    while fast - slow > 10:
+        middle = (slow + fast) // 20 * 10
+        run = _in_real_time(bench, grants, samples, middle)
+        slow, fast, kept = (slow, middle, run) if run else (middle, fast, kept)
+    if not kept:
+        raise CheckFailed(f"the radio does not keep up at {slow} MHz")
+    good = sum(own.ok for both in kept.blocks for own in both)
+    yield (
+        "`lte-pdsch` as 4×4 for 20 MHz: the least clock for two codewords of 149,776 bits in every "
+        "subframe",
+        f"{fast} MHz",
+        f"Simulated in steps of 10 MHz, and equal to the model; {good} of {2 * _REPEATS} blocks "
+        "pass, on AWGN at 32 dB",
+    )
+
+
+def lte_4x4_area() -> Rows:
+    a = boards.synthesise(WIDE, "radio", "ecp5")
+    yield (
+        "`lte-pdsch` as 4×4 for 20 MHz, block `radio`: area",
+        f"{a.luts:,} LUTs, {a.ffs:,} flip-flops, {a.dsps} multipliers, {a.brams} RAMs",
+        f"ECP5, after synthesis; {', '.join(a.tools)}",
+    )
 
 
 def lte_area() -> Rows:

@@ -40,6 +40,7 @@ class Subframe:
             across=complex(np.vdot(a[:, :, :-1], a[:, :, 1:])),
             along=complex(np.vdot(a[:, :2], a[:, 2:])),
             residuals=tuple(float(np.sum(abs(a - own) ** 2)) for own in self._smoothed),
+            is_rounded=False,
         )
 
     @functools.cached_property

@@ -146,6 +146,7 @@ class Report(NamedTuple):
     across: complex  # Σ a·conj(the a before it in its symbol)
     along: complex  # Σ a·conj(the a one slot earlier)
     residuals: tuple[float, ...]  # Σ|residual|² of each filter in frequency
+    is_rounded: bool = True  # the residuals were whole codes, and so are all these sums
 
 
 class Bands(NamedTuple):

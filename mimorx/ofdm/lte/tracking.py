@@ -18,6 +18,7 @@ _TIMING_GAIN, _CARRIER_GAIN, _AVERAGING = 0.5, 0.25, 0.25
 _LOW_PEAK, _USUAL_PEAK, _HIGH_PEAK, _CLIPPED_PEAK = 0.2, 0.5, 0.65, 0.95
 _LEAST_DOPPLER_HZ = 30  # for what the loops leave of the carrier offset
 _CAUTION = 1.5  # standard deviations by which a measurement must favour a wider filter
+_ROUNDING = 2 / 12  # the mean square that a residual may lose, in codes
 _LEAST_SHARE = 1e-6  # of the pilots' power, for the noise and for the channel
 
 
@@ -72,21 +73,24 @@ class Tracker:
         self.offset += carrier * cmath.phase(report.along) / (math.pi * self._cell.length)
         self._residuals += share * (np.array(report.residuals) / report.power - self._residuals)
         self._change += share * (1 - 2 * abs(report.along) / report.power - self._change)
-        self._choose_filters()
+        self._choose_filters(_ROUNDING * report.is_rounded * self._count / report.power)
 
     def _follow_level(self, peak: float) -> None:
         if peak and not _LOW_PEAK < peak < _HIGH_PEAK:
             step = -3 if peak >= _CLIPPED_PEAK else math.floor(math.log2(_USUAL_PEAK / peak))
             self._shift = min(max(self._shift + step, SHIFTS[0]), SHIFTS[-1])
 
-    def _choose_filters(self) -> None:
-        """Those with the least error: in frequency by Stein's (1981) estimate of it."""
+    def _choose_filters(self, rounding: float) -> None:
+        """Those with the least error: in frequency by Stein's (1981) estimate of it.
+
+        The widest filter's residuals can all round to zero, which must not be taken for no noise.
+        """
         gains, doubt = self._gains, _CAUTION / np.sqrt(self._count * self._gains.residual)
-        noises = np.maximum(self._residuals / gains.residual, _LEAST_SHARE)
+        noises = np.maximum((self._residuals + rounding) / gains.residual, _LEAST_SHARE)
         # A filter that is too narrow takes the channel for noise, so the least figure is truest.
         errors = self._residuals - (noises * (1 + doubt)).min() * (1 - 2 * gains.own)
         across = int(errors.argmin())
-        noise = float(noises[across])
+        noise = float(noises[: across + 1].min())
         channel = max(1 - noise, _LEAST_SHARE)
 
         # Over a slot of T, the correlation falls by (π·f·T)² at a Doppler shift of f.
@@ -98,5 +102,7 @@ class Tracker:
         wanted = channel * front_end.time_correlation(doppler_hz, np.arange(SYMBOLS), pilots)
         errors = channel + ((weights @ known - 2 * wanted) * weights).sum(axis=2).mean(axis=1)
         self._filters = across, int(errors.argmin())
-        self._noise_gain = float((1 + errors.min() / noise) / gains.residual[across])
+        # The front end adds a share of the channel's energy to the residuals that it measures.
+        measured = self._residuals[across] + channel / 2**front_end.CEILING_SHIFT
+        self._noise_gain = float((noise + errors.min()) / measured)
         self.snr_db = 10 * math.log10(channel / noise)
