@@ -29,6 +29,18 @@ def kept_layout(matrices: int) -> StructLayout:
     return StructLayout({"number": range(matrices), "is_new": 1})
 
 
+def count_matrices(m: Module, taken: Value, ends_field: Value, last: Any, matrices: int) -> Any:
+    """The `kept_layout` of the next vector, if matrices 0 to `last` come again and again."""
+    kept = Signal(kept_layout(matrices), init={"is_new": 1})
+    with m.If(ends_field):
+        m.d.sync += [kept.number.eq(0), kept.is_new.eq(1)]
+    with m.Elif(taken & (kept.number == last)):
+        m.d.sync += [kept.number.eq(0), kept.is_new.eq(0)]
+    with m.Elif(taken):
+        m.d.sync += kept.number.eq(kept.number + 1)
+    return kept
+
+
 class _Kept:
     """Each vector's view of the values of its matrix, which may have come long before."""
 

@@ -11,6 +11,7 @@ from amaranth.lib.wiring import In, Out
 from mimorx.design import Design
 from mimorx.design.packets import single_pass_iterations
 from mimorx.hw.codes.ldpc.decoder import LdpcDecoder
+from mimorx.hw.detectors.qrd.rates import count_matrices
 from mimorx.hw.interfaces import layouts
 from mimorx.hw.interfaces.decoder import pulse
 from mimorx.hw.interfaces.packets import BITS, FIELD, carrier
@@ -18,7 +19,6 @@ from mimorx.hw.loop.packets import PacketReceiver
 from mimorx.hw.parts.arithmetic import pick
 from mimorx.hw.parts.registers import count, delay_flag, register
 from mimorx.hw.radios.wifi.convolutional import ConvolutionalField
-from mimorx.hw.radios.wifi.front_end.separator import count_matrices
 from mimorx.hw.radios.wifi.sizes import Codewords
 from mimorx.tables import wifi
 

@@ -10,7 +10,7 @@ from amaranth.lib.wiring import In, Out
 from mimorx.design import Design
 from mimorx.design.packets import pair_design
 from mimorx.hw.detectors.qrd.cholesky import eliminate, gram
-from mimorx.hw.detectors.qrd.rates import Preparation, kept_layout
+from mimorx.hw.detectors.qrd.rates import Preparation, count_matrices
 from mimorx.hw.interfaces import layouts
 from mimorx.hw.interfaces.decoder import pulse
 from mimorx.hw.interfaces.packets import carrier, sent_carrier
@@ -159,15 +159,3 @@ def _senders_of(stream: int, senders: list[Value], doubled: Value) -> tuple[Valu
     a = pick(doubled, [None, *(padded[stream + min(stream, count)] for count in (1, 2))])
     b = Mux(doubled > stream, padded[2 * stream + 1], 0)
     return Value.cast(a)[: len(senders[0])].as_signed(), b[: len(senders[0])].as_signed()
-
-
-def count_matrices(m: Module, taken: Value, ends_field: Value, last: Any, matrices: int) -> Any:
-    """The `kept_layout` of the next vector, if matrices 0 to `last` come again and again."""
-    kept = Signal(kept_layout(matrices), init={"is_new": 1})
-    with m.If(ends_field):
-        m.d.sync += [kept.number.eq(0), kept.is_new.eq(1)]
-    with m.Elif(taken & (kept.number == last)):
-        m.d.sync += [kept.number.eq(0), kept.is_new.eq(0)]
-    with m.Elif(taken):
-        m.d.sync += kept.number.eq(kept.number + 1)
-    return kept
