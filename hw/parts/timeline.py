@@ -61,10 +61,6 @@ class Timeline:
         part.m = self.m.submodules[name] = Module()
         return part
 
-    def owns(self, held: "Held") -> bool:
-        """Whether a value belongs to this timeline, or to another section of it."""
-        return held.timeline._ticks is self._ticks
-
     def tick(self, time: int) -> Value:
         """High for the one cycle in which an item is at `time`."""
         while len(self._ticks) <= time:

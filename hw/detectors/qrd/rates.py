@@ -53,7 +53,7 @@ class _Kept:
         new = [
             held
             for held in dict.fromkeys(values)
-            if self._matrix.owns(held) and held not in self.views
+            if held.timeline.tick(0) is self._matrix.tick(0) and held not in self.views
             if not isinstance(held.value, int)
         ]
         if not new:
