@@ -11,6 +11,8 @@ from mimorx import InputError, load_design, radio
 from mimorx.golden.frontend.sync import Synchroniser
 from mimorx.ofdm.grants import read_grants
 from mimorx.ofdm.lte import grants as lte
+from mimorx.ofdm.lte.tracking import Tracker
+from mimorx.sim.lte import modelled
 
 DESIGN = load_design("lte-pdsch")
 MODELS = ("float", "fixed")
@@ -98,6 +100,18 @@ def test_a_step_in_level_between_subframes_is_followed(sent, model):
     samples, payloads = sent(grants)
     samples[:, :1920] /= 30
     assert good(radio.receive_grants(DESIGN, samples, grants, model)) == payloads
+
+
+@pytest.mark.parametrize("fwl", [7, 9, 13])
+def test_residuals_that_round_to_zero_do_not_choose_the_widest_filter(sent, fwl):
+    design, grants = DESIGN.replace({"formats.spectrum": [3, fwl]}), document({"start": 0})
+    samples, cell = sent(grants, ebn0_db=25, kind="awgn", doppler_hz=0)[0].T, lte.parse(grants)[0]
+    codes = np.rint(np.stack([samples.real, samples.imag], axis=-1) / samples.std() * 300)
+    tracker = Tracker(cell, 2, 4)
+    for _ in range(3):
+        settings = tracker.settings(GRANT["subframe"], 0)
+        tracker.update(modelled(design, codes.astype(int), cell, settings).report, anew=True)
+    assert settings.frequency_filter < 2 and 1 < settings.noise_gain < 3
 
 
 def test_retransmissions_combine_within_and_across_recordings(sent, cli, tmp_path):
@@ -244,9 +258,7 @@ def test_the_front_end_is_not_exported_alone(cli, tmp_path):
 
 @pytest.mark.soak
 def test_the_export_passes_its_testbench_and_its_header_has_a_grant(cli, tmp_path):
-    small = ["ofdm.fft=128", "ofdm.carriers=72", "ofdm.prefix=9", "code.engines=1", "detector.k=2"]
-    keys = [f"--set={key}" for key in small]
-    result = cli("verilog", "lte-pdsch", "--block", "radio", "-o", tmp_path, *keys)
+    result = cli("verilog", "lte-pdsch", "--block", "radio", "-o", tmp_path)
     assert result.code == 0, result.err
     program = tmp_path / "grant.c"
     program.write_text(

@@ -72,7 +72,7 @@ def mixed(samples, seed):
     return received + 0.007 * random.standard_normal((*received.shape, 2)) @ [1, 1j]
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", [*MODELS, pytest.param("rtl", marks=pytest.mark.soak)])
 @pytest.mark.parametrize(
     "number", [6, 9, *later(sorted(set(range(20)) - {6, 9}), pytest.mark.soak)]
 )
