@@ -104,12 +104,12 @@ def test_a_step_in_level_between_subframes_is_followed(sent, model):
 
 @pytest.mark.parametrize("fwl", [7, 9, 13])
 def test_residuals_that_round_to_zero_do_not_choose_the_widest_filter(sent, fwl):
-    design, grants = DESIGN.replace({"formats.spectrum": [3, fwl]}), document({"start": 0})
+    design, grants = DESIGN.replace({"formats.spectrum": [3, fwl]}), document({"start": 64})
     samples, cell = sent(grants, ebn0_db=25, kind="awgn", doppler_hz=0)[0].T, lte.parse(grants)[0]
     codes = np.rint(np.stack([samples.real, samples.imag], axis=-1) / samples.std() * 300)
     tracker = Tracker(cell, 2, 4)
     for _ in range(3):
-        settings = tracker.settings(GRANT["subframe"], 0)
+        settings = tracker.settings(GRANT["subframe"], 64)
         tracker.update(modelled(design, codes.astype(int), cell, settings).report, anew=True)
     assert settings.frequency_filter < 2 and 1 < settings.noise_gain < 3
 
