@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from mimorx.boards.fpga import NETLIST, cell_counts
+from mimorx.boards.fpga import NETLIST, UNMARK_REGISTERS, cell_counts
 from mimorx.boards.liberty import Function, Library
 from mimorx.boards.submodules import cells_by_submodule
 from mimorx.boards.tools import LOG, find_tool, run_stage, run_yosys
@@ -68,6 +68,8 @@ def run_flow(
     script = [
         "read_liberty -lib -ignore_miss_func cells.lib",
         "read_verilog design.v",
+        "proc",
+        UNMARK_REGISTERS,  # their copies only shorten an FPGA's wires
         f"synth -flatten -booth -top {top} -run :fine",
         "opt -fast -full",
         f"memory_map t:$mem_v2 r:SIZE<={LARGEST_REGISTER_FILE} %i",

@@ -11,6 +11,9 @@ from mimorx.cache import cached_entry, digest, find_entry
 from mimorx.errors import ToolError
 
 NETLIST = "netlist.json"
+_KEPT_REGISTERS = "a:keep %ci1 t:$dff %i"
+#: On a register's wire, `keep` would only make Yosys hold on to bits that nothing reads.
+UNMARK_REGISTERS = f"setattr -unset keep {_KEPT_REGISTERS} %co1 w:* %i"
 #: On some designs Yosys 0.69 takes a wire named like `x[0]` for a bit of `x`, when it reads ABC's
 #: result, and one of several assertions fails.
 _NAME_CLASH = "Assert `"
@@ -55,7 +58,8 @@ def map_to_fpga(verilog: str, top: str, family: str) -> tuple[FpgaArea, Path]:
     script = [
         "read_verilog design.v",
         "proc",
-        "setattr -set keep 1 a:mimorx_unshared %ci1 t:$dff %i",  # or equal registers are merged
+        f"setattr -set keep 1 {_KEPT_REGISTERS}",  # Yosys heeds it on a cell, and not on its wire
+        UNMARK_REGISTERS,
         f"{_SYNTHESIS[family]} -top {top} -json {NETLIST}",
         "tee -q -o cells.json stat -json",
     ]

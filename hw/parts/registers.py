@@ -24,7 +24,7 @@ def unshared(m: Module, value: Any, name: str) -> Any:
     """A register that synthesis keeps apart from its equals: one cannot lie near all it feeds."""
     copy = register(m, value, name)
     if isinstance(copy, Signal):
-        copy.attrs["mimorx_unshared"] = 1
+        copy.attrs["keep"] = "true"
     return copy
 
 

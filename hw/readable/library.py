@@ -68,10 +68,8 @@ def _wrapped(line: str) -> list[str]:
 
 
 def attributes(given: dict[str, object]) -> str:
-    """With the space after them. Tools know `keep`, and not mimorx's own word for it."""
-    named = {"keep" if name == "mimorx_unshared" else name: own for name, own in given.items()}
-    named |= {"keep": "true"} if "keep" in named else {}
+    """With the space after them."""
     pairs = [
-        f'{n} = "{own}"' if isinstance(own, str) else f"{n} = {own}" for n, own in named.items()
+        f'{n} = "{own}"' if isinstance(own, str) else f"{n} = {own}" for n, own in given.items()
     ]
     return f"(* {', '.join(pairs)} *) " if pairs else ""

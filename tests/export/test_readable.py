@@ -173,7 +173,7 @@ def test_a_split_core_for_a_chip_passes_its_testbench(tmp_path, name, keys, bloc
     for file, text in zip(written.files, texts, strict=True):
         assert re.findall(r"^module (\w+)", text, re.M) == [file.stem] and text.startswith("// ")
     code = re.sub(r"//.*", "", "".join(texts))
-    assert not re.search(r"\binitial\b|\\|\b_\d+_\b|mimorx_unshared|\breg [^;,\n]*=", code)
+    assert not re.search(r"\binitial\b|\\|\b_\d+_\b|\breg [^;,\n]*=", code)
     assert 2 * "".join(texts).count("\n") < hw.verilog_text(design, block).count("\n")
     with (tmp_path / f"{written.core}_rams.csv").open() as table:
         rams = {row["module"]: row for row in csv.DictReader(table)}

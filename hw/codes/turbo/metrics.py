@@ -67,7 +67,7 @@ class Metrics:
 
     def _kept(self, value: Value) -> Value:
         """One level of LUTs. Left to itself, synthesis makes the recursion two levels deeper."""
-        wire = Signal(len(value), name="lookup", attrs={"keep": 1})
+        wire = Signal(len(value), name="lookup", attrs={"keep": "true"})
         self._m.d.comb += wire.eq(value)
         return wire
 

@@ -10,7 +10,6 @@ from mimorx.formats import Sign
 from mimorx.kinds.link import Link
 from mimorx.kinds.signals import MAX_FWL, Formats, Signal
 from mimorx.kinds.widths import USUAL_STREAMS, array_bits
-from mimorx.tables import qam
 
 UNIT_FWL = 14  # fraction bits of the constant that turns PAM levels into amplitudes
 WIDE = 24  # the elimination's model computes in 64 bits
@@ -78,7 +77,3 @@ def root_table(formats: Formats) -> np.ndarray:
     step = formats.mantissa.lsb
     mantissas = np.arange(formats.mantissa.high + 1) * step
     return np.array([formats.root.code((max(x, 1) + step / 2) ** -0.5) for x in mantissas])
-
-
-def unit_code(axis_bits: int) -> int:
-    return round(qam.pam_unit(axis_bits) * 2**UNIT_FWL)
