@@ -1,11 +1,15 @@
 """How area is counted, and how tools are found and cached."""
 
 import pytest
+from amaranth import Cat, Module
+from amaranth.lib import wiring
 
 from mimorx import InputError, ToolError
 from mimorx.boards import asic, tools
 from mimorx.boards.asic import map_to_cells
 from mimorx.boards.fpga import map_to_fpga
+from mimorx.hw.parts.registers import unshared
+from mimorx.hw.verilog import component_verilog
 
 REGISTERED_NANDS = """
 module top(input clk, input [249:0] a, b, output reg [249:0] y);
@@ -50,6 +54,23 @@ def test_another_library_is_measured_by_its_own_nand(tmp_path):
 def test_xilinx_counts():
     area, _ = map_to_fpga(REGISTERED_NANDS, "top", "xilinx7")
     assert (area.luts, area.ffs, area.dsps, area.brams) == (250, 250, 0, 0)
+
+
+class Copies(wiring.Component):
+    a: wiring.In(8)
+    y: wiring.Out(16)
+
+    def elaborate(self, platform):
+        m = Module()
+        m.d.comb += self.y.eq(Cat(unshared(m, self.a, "one"), unshared(m, self.a, "other")))
+        return m
+
+
+def test_copies_of_a_register_stay_apart_on_an_fpga_and_are_merged_on_a_chip():
+    verilog = component_verilog(Copies(), "top", "copies")
+    assert verilog.count('(* keep = "true" *)') == 2
+    assert map_to_fpga(verilog, "top", "ecp5")[0].ffs == 16
+    assert map_to_cells(verilog, "top").cells["DFFPOSX1"] == 8
 
 
 NESTED = """
