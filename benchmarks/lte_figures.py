@@ -36,7 +36,7 @@ LOADS = {
     "two codewords of 16-QAM at rate 1/2": ("cdd", [(4, 14112)] * 2, 14),
     "two codewords of 64-QAM at rate 0.85": ("cdd", [(6, 36696)] * 2, 28),
 }
-_DROPS, _HIGHEST_DB, _FINEST_DB = 50, 40, 1 / 16
+_DROPS, _HIGHEST_DB, _FINEST_DB, _WIDE_GAP_DB = 50, 40, 1 / 16, 0.25
 _PACED_MHZ, _REPEATS, _SAFE_DB = 85, 8, 2
 WIDE = DESIGN.replace(
     {"link.tx": 4, "ofdm.fft": 2048, "ofdm.carriers": 1200, "ofdm.prefix": [160, *[144] * 6]}
@@ -60,9 +60,9 @@ class Drops:
     to pass at any higher SNR, and one that fails to fail at any lower, which spares most runs.
     """
 
-    def __init__(self, design: Any, load: str, model: str = "fixed") -> None:
+    def __init__(self, design: Any, load: str, model: str = "fixed", count: int = _DROPS) -> None:
         self._design, self._load, self._model = design, load, model
-        shape = _DROPS, len(LOADS[load][1])
+        shape = count, len(LOADS[load][1])
         self._failed_at, self._passed_at = np.full(shape, -np.inf), np.full(shape, np.inf)
 
     def samples(self, drop: int, snr_db: float) -> np.ndarray:
@@ -97,14 +97,22 @@ class Drops:
 
 
 def lte_rates() -> Rows:
-    one_pass = {"detector.kind": "lmmse", "schedule.inner": [sum(DESIGN.schedule.inner)]}
-    for name, channel in CHANNELS.items():
-        loop, linear = DESIGN.replace(channel), DESIGN.replace(channel | one_pass)
+    for channel in CHANNELS:
         for load in LOADS:
-            fixed = Drops(loop, load)
-            curve = [fixed.snr_for(share) for share in (0.3, 0.7, 0.9)]
-            others = [own.snr_for(0.7) for own in (Drops(loop, load, "float"), Drops(linear, load))]
-            yield f"{name}, {load}", _decibels(curve), _decibels(others)
+            yield rates_row(channel, load)
+
+
+def rates_row(channel: str, load: str, count: int = _DROPS) -> tuple[str, ...]:
+    """On a shallow curve a few blocks move a crossing far, so a wide gap gets more subframes."""
+    loop = DESIGN.replace(CHANNELS[channel])
+    one_pass = {"detector.kind": "lmmse", "schedule.inner": [sum(DESIGN.schedule.inner)]}
+    fixed = Drops(loop, load, "fixed", count)
+    fixed_db, float_db = fixed.snr_for(0.7), Drops(loop, load, "float", count).snr_for(0.7)
+    if count == _DROPS and fixed_db and float_db and abs(fixed_db - float_db) > _WIDE_GAP_DB:
+        return rates_row(channel, load, 5 * _DROPS)
+    curve = [fixed.snr_for(0.3), fixed_db, fixed.snr_for(0.9)]
+    linear_db = Drops(loop.replace(one_pass), load, "fixed", count).snr_for(0.7)
+    return f"{channel}, {load}", _decibels(curve), _decibels([float_db, linear_db]), str(count)
 
 
 def _decibels(values: list[float | None]) -> str:

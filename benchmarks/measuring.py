@@ -18,8 +18,8 @@ FLEXIBLE_KEYS = {"flexible.enabled": True, "hardware.retransmissions": False}
 FLEXIBLE = DEFAULT.replace(FLEXIBLE_KEYS)
 CANCELLING = DEFAULT.replace({"detector.kind": "mmse-ic"})
 
-#: What was measured, the figure, and how.
-Rows = Iterator[tuple[str, str, str]]
+#: The cells of each row: in most tables what was measured, the figure, and how.
+Rows = Iterator[tuple[str, ...]]
 
 
 def sweep(design: Any, ebn0_db: Any, **options: Any) -> Any:

@@ -26,7 +26,7 @@ _COLUMNS += ["FER", "95% interval", "BER", "95% interval", "seconds"]
 
 
 def command(
-    design: common.DesignArgument = None,
+    source: common.DesignArgument = None,
     ebn0: Annotated[
         str | None,
         typer.Option(
@@ -83,7 +83,7 @@ def command(
     output: common.OptionalOutputOption = None,
     stored: StoredOption = False,
     plot: PlotOption = None,
-    assignments: common.SetOption = None,
+    settings: common.SetOption = None,
     as_json: common.JsonOption = False,
 ) -> None:
     """Measure bit and frame error rates against Eb/N0.
@@ -95,9 +95,7 @@ def command(
     require_picture_path(plot)
     result: Sweep | Family
     if stored:
-        if output is None or any(
-            (ebn0, design, assignments, vector_rate, clock, from_samples, vary)
-        ):
+        if output is None or any((ebn0, source, settings, vector_rate, clock, from_samples, vary)):
             raise InputError(
                 "--stored takes the design and the points from the folder: "
                 f"write mimorx ber --stored -o {output or 'DIR'}"
@@ -106,7 +104,7 @@ def command(
     elif ebn0 is None:
         raise InputError("give the points with --ebn0, as in --ebn0 1:2:0.25")
     else:
-        chosen, grid = common.chosen_design(design, assignments), parse_ebn0(ebn0)
+        chosen, grid = common.chosen_design(source, settings), parse_ebn0(ebn0)
         keys = parse_varied(vary)
         with common.progress_bar("Counting errors") as progress:
             options: dict[str, Any] = {

@@ -52,9 +52,9 @@ SeedOption = Annotated[
 ]
 
 
-def chosen_design(source: str | None, assignments: Iterable[str] | None) -> Design:
+def chosen_design(source: str | None, settings: Iterable[str] | None) -> Design:
     """The design that `DESIGN` and `--set` name."""
-    return load_design(source, parse_settings(assignments or ()))
+    return load_design(source, parse_settings(settings or ()))
 
 
 def note(message: str) -> None:

@@ -52,11 +52,11 @@ def command(
     synth: Annotated[bool, typer.Option(help="Confirm the area with Yosys.")] = True,
     plot: PlotOption = None,
     seed: common.SeedOption = 0,
-    assignments: common.SetOption = None,
+    settings: common.SetOption = None,
     as_json: common.JsonOption = False,
 ) -> None:
     """Search every signal's format for the least area within a loss in dB."""
-    design = common.chosen_design(source, assignments)
+    design = common.chosen_design(source, settings)
     require_writable(output)
     require_picture_path(plot)
     from mimorx.study.wordlength import optimize_formats, optimum_figure

@@ -44,11 +44,11 @@ def command(
     seed: common.SeedOption = 0,
     output: common.OutputOption = Path(),
     plot: PlotOption = None,
-    assignments: common.SetOption = None,
+    settings: common.SetOption = None,
     as_json: common.JsonOption = False,
 ) -> None:
     """Show each signal's range, and what its rounding and saturation cost."""
-    design = common.chosen_design(source, assignments)
+    design = common.chosen_design(source, settings)
     levels = None if ebn0 is None else parse_ebn0(ebn0)
     if not 0 <= overflow < 1:
         raise InputError(f"--overflow is {overflow}: use a share from 0 to below 1, such as 1e-4")
