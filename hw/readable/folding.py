@@ -6,7 +6,7 @@ from mimorx.hw.readable.statements import Bits
 
 _BINARY = {"+": operator.add, "-": operator.sub, "*": operator.mul, "==": operator.eq}
 _BINARY |= {"!=": operator.ne, "u<": operator.lt, "u>": operator.gt, "u<=": operator.le}
-_BINARY |= {"u>=": operator.ge, "u>>": operator.rshift}
+_BINARY |= {"u>=": operator.ge}
 #: The bit that changes nothing in an operator, and the one that decides it alone.
 _NEUTRAL = {"&": 1, "|": 0, "^": 0}
 _DECISIVE = {"&": 0, "|": 1, "^": None}
@@ -36,7 +36,11 @@ def folded(kind: str, inputs: list[Bits], size: int) -> Bits | None:
             return constant_bits(-value_of(first) - (kind == "~"), size)
         if kind in _BINARY:
             return constant_bits(int(_BINARY[kind](*map(value_of, inputs))), size)
-    if kind in ("+", "-", "<<", "u>>", "s>>") and others and not any(others[0]):
+    if kind in ("<<", "u>>") and max(others[0]) < 2:
+        # As wiring, since linters flag a constant shift that empties what is left of a word.
+        zeros = (0,) * min(value_of(others[0]), size)
+        return (zeros + first)[:size] if kind == "<<" else (first + zeros)[len(zeros) :]
+    if kind in ("+", "-", "s>>") and others and not any(others[0]):
         return first
     if kind == "==" and others[0] == (1,):
         return first

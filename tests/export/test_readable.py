@@ -29,6 +29,8 @@ OPERATORS = [
     *(lambda a, b, c, name=name: getattr(a, name)() for name in ("any", "all", "xor", "as_signed")),
     lambda a, b, c: a << b[:2],
     lambda a, b, c: a >> b[:3],
+    lambda a, b, c: a << len(b) % 5,
+    lambda a, b, c: a >> len(b) % 8,
     lambda a, b, c: a[len(a) // 2 :],
     lambda a, b, c: Cat(a, b),
     # Amaranth's simulator extends an unsigned ~a with ones, where its netlist has zeros.
@@ -197,6 +199,14 @@ def test_a_module_tells_its_purpose_formats_and_latency(tmp_path, cli):
 def test_the_plain_verilog_and_its_testbench_are_clean_under_slang(tmp_path):
     written = write_verilog(TINY, tmp_path, "turbo")
     assert slang_complaints([*written.files, tmp_path / "mimorx_turbo_tb.v"]) == 0
+
+
+def test_a_constant_shift_past_the_bits_in_use_is_clean_under_slang(tmp_path):
+    m, a, y = Module(), Signal(7, name="a"), Signal(5, name="y")
+    m.d.comb += y.eq(a[:5] | (a >> 5 >> 2) << 5)
+    write_modules(library := Library(), m, "top", [a, y], {})
+    (tmp_path / "top.v").write_text("\n".join(library.modules.values()))
+    assert slang_complaints([tmp_path / "top.v"]) == 0
 
 
 def test_an_unknown_style_of_table_is_refused(tmp_path):
