@@ -48,5 +48,5 @@ def test_a_wrong_option_or_key_is_noticed(commands):
     option, key = commands_in("```sh\nmimorx sim tiny --fast\nmimorx sim tiny --set link.t=2\n```")
     with pytest.raises(Exception, match="No such option"):
         read(commands, option)
-    with pytest.raises(InputError, match="link.t"):
+    with pytest.raises(InputError, match=r"link\.t"):
         read(commands, key)
