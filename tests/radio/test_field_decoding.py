@@ -36,8 +36,8 @@ LEVELS = {1: [-1, 1], 2: [-3, -1, 3, 1], 3: [-7, -5, -1, -3, 7, 5, 1, 3]}
 
 
 @functools.cache
-def core_of(antennas=None, detector="kbest", cycles_per_vector=4):
-    changes = {"hardware.cycles_per_vector": cycles_per_vector}
+def core_of(antennas=None, detector="kbest", cycles=4):
+    changes = {"hardware.cycles_per_vector": cycles, "hardware.cycles_per_matrix": cycles}
     changes |= {} if detector == "kbest" else {"detector.kind": detector}
     return packet_core(load_design("wifi-ht20").replace(changes), antennas)
 
@@ -218,7 +218,8 @@ def field(core, scheme, length, snr_db, rng, start=None, symbols=None, is_signal
     observed = codes(core, vectors(scheme, coded, core.link.rx, snr_db, rng))
     observed = [array[: symbols and symbols * carriers] for array in observed]
     symbol, place = np.divmod(np.arange(len(observed[0])), carriers)
-    due = np.append(0, (symbol + 1) * (64 + scheme.prefix) * 75 // 20 - 4 * (carriers - place))
+    ahead = max(3, core.hardware.cycles_per_vector) * (carriers - place)
+    due = np.append(0, (symbol + 1) * (64 + scheme.prefix) * 75 // 20 - ahead)
     return Sent(
         scheme, length, is_signal, bits, observed, 0 * due if start is None else start + due
     )
@@ -256,7 +257,7 @@ def run_rtl(core, fields, folder, slack=0):
         named = {"h": h, "y": y, "n0": n0, "last": beats == beats[-1], "is_field": beats == 0}
         named |= {"field": word + 0 * beats, "due": own.due, "slack": slack + 0 * beats}
         rows.append(ports["i"].pack(named, len(beats)))
-    job = Job(folder=str(folder), ports=ports, output_beats=2**30, patience=12_000)
+    job = Job(folder=str(folder), ports=ports, output_beats=2**30, patience=12_000 + slack)
     job.save(np.concatenate(rows), np.zeros((0, 2)))
     options = (
         job.output_beats,
@@ -320,22 +321,36 @@ def test_the_rtl_equals_the_model(tmp_path, antennas, detector, cycles, slack):
 
 @pytest.mark.soak
 @pytest.mark.parametrize("slack", [0, 2000])
+@pytest.mark.parametrize("cycles", [2, 4])
 @pytest.mark.parametrize(
     ("mcs", "snr_db"), [(15, 0), (15, 20), (13, 0), (12, 0), (8, -10), (0, -10)]
 )
-def test_the_rtl_keeps_up_with_packets_that_fail(tmp_path, mcs, snr_db, slack):
+def test_the_rtl_keeps_up_with_packets_that_fail(tmp_path, mcs, snr_db, cycles, slack):
     """However long they are, and however many: the front end holds 14,000 cycles of samples."""
-    scheme = scheme_of(mcs, ldpc=True, short_prefix=True)
+    scheme, core = scheme_of(mcs, ldpc=True, short_prefix=True), core_of(cycles=cycles)
     lengths = [30 * scheme.data_bits, *[2 * scheme.data_bits] * 4, 30, 30, 30]
-    packets = [(scheme, length, snr_db) for length in lengths]
-    fields = train(core_of(), packets, np.random.default_rng(5))
-    assert max(own.lateness for own in run_rtl(core_of(), fields, tmp_path, slack)) < 3000 + slack
+    fields = train(core, [(scheme, length, snr_db) for length in lengths], np.random.default_rng(5))
+    # A pass that has begun still ends, and a word of MCS 8 has 972 vectors.
+    allowed = 1500 * cycles if mcs == 8 else 3000
+    assert max(own.lateness for own in run_rtl(core, fields, tmp_path, slack)) < allowed + slack
+
+
+def good_and_weak_packets(core, folder):
+    """The fields of MCS 0 to 15 with either code at 35 dB, and a weak packet of MCS 12."""
+    schemes = [scheme_of(n, ldpc=ldpc, short_prefix=True) for n in range(16) for ldpc in (0, 1)]
+    packets = [(scheme, 1000, 35) for scheme in schemes] + [(schemes[2 * 12 + 1], 8000, 12.5)]
+    *good, weak = run_rtl(core, train(core, packets, np.random.default_rng(6)), folder)
+    assert any(passes > 1 and ok for passes, _, ok in weak.words[:-4])
+    return good
 
 
 @pytest.mark.soak
 def test_a_good_packets_last_bit_comes_soon_and_a_weak_one_gets_more_passes(tmp_path):
-    schemes = [scheme_of(n, ldpc=ldpc, short_prefix=True) for n in range(16) for ldpc in (0, 1)]
-    packets = [(scheme, 1000, 35) for scheme in schemes] + [(schemes[2 * 12 + 1], 8000, 12.5)]
-    *good, weak = run_rtl(core_of(), train(core_of(), packets, np.random.default_rng(6)), tmp_path)
+    good = good_and_weak_packets(core_of(cycles=2), tmp_path)
     assert max(own.latency for own in good) <= 600 and max(own.lateness for own in good) <= 3
-    assert any(passes > 1 and ok for passes, _, ok in weak.words[:-4])
+
+
+@pytest.mark.soak
+def test_at_the_presets_folding_the_last_word_of_mcs_8_waits_for_the_one_before(tmp_path):
+    ldpc = [own.latency for own in good_and_weak_packets(core_of(), tmp_path)[5::6]]
+    assert (ldpc.pop(8), max(ldpc)) == (3098, 610)

@@ -262,6 +262,17 @@ def test_mcs_15_is_received_in_real_time(code, ebn0_db):
 
 
 @soak
+def test_failing_packets_of_two_bpsk_streams_cause_no_overrun():
+    """Their words have the most vectors of any that take later passes."""
+    pieces = [packet(8, bytes(size), ldpc=True, short_prefix=True) for size in (1500, 100, 30) * 4]
+    for own in pieces:
+        own[:, 800:] = np.roll(own[:, 800:], 3 * 72, axis=1)
+    run = checked(on_air(*pieces))
+    assert (run.counters["packets"], good_mpdus(run)) == (len(pieces), [])
+    assert run.trace.tap["passes"].max() > 1
+
+
+@soak
 def test_mcs_12_gets_second_passes_in_real_time():
     result = paced(12, "ldpc", 10, 30)
     assert result.ldpc_passes > result.ldpc_words
