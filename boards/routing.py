@@ -11,12 +11,13 @@ from pathlib import Path
 
 from mimorx.boards.timing import read_timing
 from mimorx.boards.tools import Abandoned, Tool, run_stage
+from mimorx.errors import CheckFailed
 
 CONFIGURATION, REPORT = "top.config", "timing.json"
 _PLACED = "placed.json"
 #: Of the clock. A route that reaches less is too slow in its logic or its placement.
 _REPAIRABLE = 0.85
-_MOST_ROUNDS = 400  # of the second attempt. A full part takes up to half as many
+_MOST_ROUNDS = 400  # a full part takes up to half as many, and nextpnr has no limit of its own
 
 
 def route(nextpnr: Tool, part: Sequence[str], placed: Path, clock_mhz: float, seed: int) -> Path:
@@ -25,7 +26,13 @@ def route(nextpnr: Tool, part: Sequence[str], placed: Path, clock_mhz: float, se
     # nextpnr's default router takes over four times as long on a full part.
     options += ["--router", "router2", "--freq", str(clock_mhz), "--timing-allow-fail"]
     options += ["--textcfg", CONFIGURATION, "--report", REPORT]
-    first = run_stage(nextpnr, options, {_PLACED: placed})
+    try:
+        first = run_stage(nextpnr, options, {_PLACED: placed}, _is_too_late)
+    except Abandoned:
+        raise CheckFailed(
+            f"wires still overlap after {_MOST_ROUNDS} rounds of routing, so the placement of seed "
+            f"{seed} is too crowded: try another --seed, or a smaller design"
+        ) from None
     if not _REPAIRABLE * clock_mhz <= read_timing(first / REPORT).fmax_mhz < round(clock_mhz, 2):
         return first
     try:

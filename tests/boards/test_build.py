@@ -76,23 +76,35 @@ def test_a_block_builds_and_a_missed_clock_spares_it(cli, monkeypatch, tmp_path,
     assert (tmp_path / "top.bit").read_bytes() == built
 
 
-@pytest.mark.parametrize("rounds", [400, pytest.param(0, marks=pytest.mark.budget)])
-def test_a_narrow_miss_is_routed_again_for_so_many_rounds(cli, monkeypatch, tmp_path, rounds):
+@pytest.mark.parametrize("gives_up", [False, pytest.param(True, marks=pytest.mark.budget)])
+def test_a_narrow_miss_is_routed_again_for_so_many_rounds(cli, monkeypatch, tmp_path, gives_up):
     """The first route is made to seem 5% too slow. Only the second's log counts late paths."""
-    monkeypatch.setattr(routing, "read_timing", lambda report: Timing(47.5, ""))
-    monkeypatch.setattr(routing, "_MOST_ROUNDS", rounds)
-    options = ("--board", "ulx3s-45f", "--seed", 1 if rounds else 2, "-o", tmp_path)
+
+    def narrow_miss(report):
+        if gives_up:
+            monkeypatch.setattr(routing, "_MOST_ROUNDS", 0)
+        return Timing(47.5, "")
+
+    monkeypatch.setattr(routing, "read_timing", narrow_miss)
+    options = ("--board", "ulx3s-45f", "--seed", 2 if gives_up else 1, "-o", tmp_path)
     assert cli("build", *SMALL, *options).code == 0
     log = (tmp_path / "nextpnr.log").read_text()
-    assert ("overuse=0 tmgfail=0" in log) == ("tmgfail" in log) == bool(rounds)
+    assert ("overuse=0 tmgfail=0" in log) == ("tmgfail" in log) != gives_up
+
+
+def test_a_placement_that_does_not_route_is_given_up(cli, monkeypatch, tmp_path):
+    monkeypatch.setattr(routing, "_MOST_ROUNDS", 0)
+    failed = cli("build", *SMALL, "--board", "ulx3s-45f", "--seed", 3, "-o", tmp_path)
+    assert failed.code == 1 and "seed 3 is too crowded" in failed.err
+    assert not (tmp_path / "top.bit").exists()
 
 
 def test_the_placement_keeps_the_rules_of_the_ecp5s_tiles(cli, monkeypatch, tmp_path):
     given = {}
 
-    def watched(tool, options, inputs):
+    def watched(tool, options, inputs, abandons):
         given.update(inputs)
-        return run_stage(tool, options, inputs)
+        return run_stage(tool, options, inputs, abandons)
 
     monkeypatch.setattr(routing, "run_stage", watched)
     assert cli("build", *SMALL, "--board", "ulx3s-45f", "-o", tmp_path).code == 0
