@@ -214,7 +214,8 @@ def test_the_datasheet_describes_every_block_of_every_detector(name):
 @pytest.mark.parametrize(
     ("settings", "block", "width", "split"),
     [
-        pytest.param({}, "turbo", 32, False, marks=pytest.mark.budget),
+        pytest.param({"flexible.block": 48}, "turbo", 32, False, marks=pytest.mark.budget),
+        pytest.param({}, "turbo", 64, False, marks=pytest.mark.soak),
         pytest.param({"flexible.block": 64}, "receiver", 256, True, marks=pytest.mark.soak),
     ],
 )
