@@ -151,7 +151,7 @@ def random_format(design: Design, random: np.random.Generator) -> Design:
     axis_bits = _up_to(random, 1, design.widest_link.axis_bits)
     most_bits = limits.vectors * streams * 2 * axis_bits
     draw_code = _RANDOM_CODES.get(type(design.code), _random_length)
-    return design.for_frame(
+    return design.roomy.for_frame(
         {
             "link.streams": streams,
             "link.modulation": list(qam.BITS_PER_SYMBOL)[axis_bits],

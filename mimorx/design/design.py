@@ -204,15 +204,19 @@ class Design:
         return self.core_config.widest_link
 
     @functools.cached_property
+    def roomy(self) -> "Design":
+        """This flexible design, with any burst made long enough for its core's longest frame."""
+        if self.ofdm and (bursts := math.ceil(self.limits.vectors / self.burst.vectors)) > 1:
+            return self.replace({"ofdm.symbols": bursts * self.ofdm.symbols})
+        return self
+
+    @functools.cached_property
     def core(self) -> "Design":
         """What the RTL is made from: the design itself, or a flexible one at its maxima."""
         if (most := self.flexible) is None:
             return self
         code = self.code.largest_format(most.block, most.vectors * self.widest_link.bits_per_vector)
-        roomy = self
-        if self.ofdm and (bursts := math.ceil(most.vectors / self.burst.vectors)) > 1:
-            roomy = self.replace({"ofdm.symbols": bursts * self.ofdm.symbols})  # to hold a frame
-        return roomy.for_frame(
+        return self.roomy.for_frame(
             {f"link.{name}": getattr(most, name) for name in ("streams", "modulation")}
             | {f"code.{name}": value for name, value in code.items()}
             | {"link.scrambling": True, "link.scrambling_seed": 1, "schedule.early_stop": True}

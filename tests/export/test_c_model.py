@@ -39,8 +39,7 @@ def no_verilog(monkeypatch):
 
 
 def frames_for(design, block, seed, levels=LEVELS):
-    is_told = decodes(block) and has_control_word(design)
-    mixed = is_told and not design.ofdm  # a burst has one format
+    mixed = decodes(block) and has_control_word(design)
     return noisy_frames(design, block, levels, seed, mixed).bench
 
 
@@ -100,8 +99,8 @@ def test_the_manuals_example_and_too_little_room(tmp_path, no_verilog, checkout)
     )
 
 
-#: A detector, and a flexible receiver. Those in CI add the other codes.
-QUICK, IN_CI = [3, 20], [18, 19, 60, 78]
+#: A detector, and a flexible receiver. Those in CI add the other codes, and a short burst.
+QUICK, IN_CI = [3, 20], [18, 19, 60, 68, 78]
 INNER_PARTS = ("kbest", "demapper", "mapper")
 MODELLED = [seed for seed, subject in enumerate(SUBJECTS) if subject.block not in INNER_PARTS]
 
