@@ -292,7 +292,7 @@ GROUPS: dict[str, Callable[[], Rows]] = {
     "wifi-gains": wifi_gains,
     "wifi-paced": wifi_paced,
     "wifi-4x4": wifi_4x4,
-    "wifi-board": lambda: routed("wifi-ht20", "ulx3s-85f", CLOCK_MHZ, "radio"),
+    "wifi-board": lambda: routed("wifi-ht20", "ulx3s-85f", CLOCK_MHZ, "radio", seeds=(5,)),
     "transport-rates": transport_rates,
     "wide": wide,
     "lte-rates": lte_rates,
