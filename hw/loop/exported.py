@@ -50,6 +50,10 @@ class _Exported(wiring.Component):
         super().__init__({"i": In(stream.Signature(i)), "o": Out(o)} | more)
 
     @property
+    def decoder(self) -> Any:
+        return self.core.decoder
+
+    @property
     def buffer_cycles(self) -> int:
         return len(self._buffers)
 

@@ -61,6 +61,11 @@ def test_one_core_decodes_all_twelve_codes_and_hostile_words(lanes):
     assert (bits[:2] == data).all()
 
 
+@pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable")
+def test_a_block_tells_the_cycles_of_its_decoders_iteration():
+    assert hw.build_block(load_design("wifi-4x4"), "ldpc").decoder.iteration_cycles == 102
+
+
 @pytest.mark.soak
 def test_an_iteration_of_1944_bits_takes_102_cycles():
     design = load_design("wifi-4x4", {"schedule.early_stop": False})
