@@ -190,8 +190,8 @@ def test_the_ulx3s_keeps_its_esp32_from_loading_a_bitstream(board):
 
 
 def test_a_hold_violation_fails_the_build(cli, monkeypatch, tmp_path):
-    def with_a_violation(tool, options, inputs):
-        routed = shutil.copytree(run_stage(tool, options, inputs), tmp_path / "routed")
+    def with_a_violation(*stage):
+        routed = shutil.copytree(run_stage(*stage), tmp_path / "routed")
         with (routed / LOG).open("a") as log:
             print("Warning: Hold/min time violation for clock 'posedge clk':", file=log)
         return routed
