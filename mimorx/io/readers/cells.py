@@ -14,7 +14,8 @@ _COMPLEX = rf"[+-]?(?:{_SIZE}(?:\+-?|-)(?:{_IMAGINARY}|[ij])|{_IMAGINARY})|[+-][
 # NumPy puts a complex number in brackets; round a real one, they are a spreadsheet's minus sign.
 NUMBER = re.compile(rf"[+-]?{_SIZE}|{_COMPLEX}|\((?:{_COMPLEX})\)", re.I)
 _SPACED_SUM = re.compile(rf"(?<=[\d.]) +([+-]) +(?={_IMAGINARY})", re.I)  # 1 + 2i
-_PLAIN_CSV = re.compile(r"[\d.e+-]++(?:, ?[\d.e+-]++)*+")
+# Without the look behind, Debian 12's Python 3.11.2 lets the possessive group take a last comma.
+_PLAIN_CSV = re.compile(r"[\d.e+-]++(?:, ?[\d.e+-]++)*+(?<![, ])")
 _BIT_STRING = re.compile(r"[01][01_ ]*")
 #: What word processors put for a minus or a space, and the characters that have no width.
 _TYPOGRAPHY = str.maketrans("−–\u00a0\u202f", "--  ", "\ufeff\u200b\x1a")
