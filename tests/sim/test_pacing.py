@@ -47,7 +47,7 @@ NR |= {"hardware.checks_per_cycle": 20, "schedule.inner": [7, 3]}
         pytest.param(TIGHT, 4, 3.8, 2000, marks=pytest.mark.budget),
         pytest.param(FLEXIBLE, 2, 11.3, 2000, marks=pytest.mark.budget),
         pytest.param(FIXED, 2, 16.7, 2000, marks=pytest.mark.budget),
-        pytest.param(FIXED.replace(LDPC), 2, 14.1, 2000, marks=pytest.mark.soak),
+        pytest.param(FIXED.replace(LDPC), 2, 9.1, 2000, marks=pytest.mark.soak),
         pytest.param(FIXED.replace(NR), 1, 15.1, 500, marks=pytest.mark.soak),
     ],
 )
