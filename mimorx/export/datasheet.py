@@ -204,7 +204,7 @@ def refused_bytes(shell: AxiShell) -> int:
     """The length of what leaves in place of a frame with an illegal control word."""
     if not shell.design.flexible:
         return shell.design.block_bytes
-    return -(-shell.block.core.decoder.format.smallest["block"] // 8)
+    return -(-shell.block.decoder.format.smallest["block"] // 8)
 
 
 def _sources(shell: AxiShell, block: str) -> list[str]:

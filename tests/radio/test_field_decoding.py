@@ -352,5 +352,6 @@ def test_a_good_packets_last_bit_comes_soon_and_a_weak_one_gets_more_passes(tmp_
 
 @pytest.mark.soak
 def test_at_the_presets_folding_the_last_word_of_mcs_8_waits_for_the_one_before(tmp_path):
-    ldpc = [own.latency for own in good_and_weak_packets(core_of(), tmp_path)[5::6]]
+    good = good_and_weak_packets(core_of(), tmp_path)
+    ldpc = [own.latency for own in good[5::6]]  # a packet has three fields, and the codes alternate
     assert (ldpc.pop(8), max(ldpc)) == (3098, 610)
