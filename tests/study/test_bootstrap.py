@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 
 from benchmarks import reproduced
 from mimorx import load_design
+from mimorx.errors import Notice
 from mimorx.study import error_rates, published, published_results
 from mimorx.study.published import measures
 from mimorx.study.published.bootstrap import crossing_interval
@@ -75,6 +76,14 @@ def test_followed_frames_have_the_errors_of_a_whole_sweep():
     totals = np.sum(counts.bit_errors, axis=0)
     assert [point.bit_errors for point in sweep.points] == [totals[0], totals[6]]
     assert totals[6] > 0 == totals[-1]
+
+
+def test_the_deepest_fades_are_not_taken_for_another_unit(recwarn):
+    counts = follow_design(
+        load_design("tiny", {"channel.coherence": 2048}), "fixed", 1e-3, 160, 20, 3
+    )
+    assert counts.failed
+    assert not [own for own in recwarn if own.category is Notice]
 
 
 def test_a_share_of_the_best_goodput_is_as_uncertain_as_its_frames(monkeypatch):

@@ -5,12 +5,14 @@ higher levels, since a frame keeps its channel and its noise there. A curve so c
 as two points. The count misses a frame that decodes at the first level and fails at a higher one.
 """
 
+import warnings
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from mimorx.design import Design
+from mimorx.errors import Notice
 from mimorx.golden import make_frames
 from mimorx.lanes import WIDTH
 from mimorx.study.rates.task import batch_frames, bit_errors
@@ -40,7 +42,11 @@ def follow_design(
 ) -> Followed:
     """At least `errors` frames are followed, or a twentieth of the `frames`."""
     size = batch_frames(design)
-    with threads(usable_cores()) as workers:
+    # The followed frames are the deepest fades, which a receiver takes for input in another unit.
+    with (
+        warnings.catch_warnings(action="ignore", category=Notice),
+        threads(usable_cores()) as workers,
+    ):
 
         def count(ebn0_db: float, indices: Sequence[int]) -> np.ndarray:
             def wrong(first: int) -> np.ndarray:
