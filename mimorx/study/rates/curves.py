@@ -15,6 +15,7 @@ from mimorx.study.tabular import Tabular
 
 FORMAT_VERSION = 1
 LOSS_FER = 0.01
+STEEPEST_FALL = 30  # the largest ratio of two rates that is interpolated with no point between
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,12 @@ import math
 from typing import Any, NamedTuple
 
 from mimorx.design import Design
-from mimorx.study.rates.curves import Point, Threshold, bracket, threshold_of
+from mimorx.study.rates.curves import STEEPEST_FALL, Point, Threshold, bracket, threshold_of
 from mimorx.study.rates.pace import Pace
 from mimorx.study.rates.sweep import error_rates
 
 _PROBE = 256  # frames that tell whether a point is far beyond the waterfall
 _HIGHEST_DB, _FINEST_DB = 40.0, 0.06
-_STEEPEST = 30  # the largest fall that is interpolated
 _MOST_POINTS = 40
 
 
@@ -101,7 +100,7 @@ def _next(points: list[Point], target: Target) -> float | None:
     if i is None:
         return round(xs[-1] + reach, 2) if xs[-1] < _HIGHEST_DB else None
     gap = xs[i + 1] - xs[i]
-    if rates[i] <= _STEEPEST * rates[i + 1] or gap < 1.5 * _FINEST_DB:
+    if rates[i] <= STEEPEST_FALL * rates[i + 1] or gap < 1.5 * _FINEST_DB:
         return None
     if points[i].frame_errors < 3:  # more points of this length would say no more
         return None

@@ -19,7 +19,14 @@ from mimorx.kinds.keys import refuse
 from mimorx.radio.receive import usual_model
 from mimorx.study.models import MODELS, notify_of_deadline, require_model, usual_models
 from mimorx.study.rates import samples
-from mimorx.study.rates.curves import LOSS_FER, Sweep, bracket, check_levels, sweep_of
+from mimorx.study.rates.curves import (
+    LOSS_FER,
+    STEEPEST_FALL,
+    Sweep,
+    bracket,
+    check_levels,
+    sweep_of,
+)
 from mimorx.study.rates.output import write_results
 from mimorx.study.rates.pace import Pace
 from mimorx.study.rates.plan import MOST_FAILURES, PointPlan
@@ -32,7 +39,6 @@ Count = Callable[[Task], dict[str, Tally]]
 
 MAX_POINTS = 1000
 _REFINEMENTS = 5  # halvings of the step around a target
-_STEEPEST = 30  # the largest fall in BER that is interpolated without a point in between
 
 
 def error_rates(
@@ -186,7 +192,7 @@ def _points_to_add(sweep: Sweep) -> list[float]:
     for threshold in sweep.thresholds:
         curve = sweep.curve(threshold.model)
         i = bracket([point.ber for point in curve], threshold.target_ber)
-        if i is not None and curve[i].ber > _STEEPEST * curve[i + 1].ber:
+        if i is not None and curve[i].ber > STEEPEST_FALL * curve[i + 1].ber:
             added.add(round((curve[i].ebn0_db + curve[i + 1].ebn0_db) / 2, 6))
     return sorted(added - {point.ebn0_db for point in sweep.points})
 
