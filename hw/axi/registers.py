@@ -2,6 +2,7 @@
 """The AXI4-Lite block: what the core is, how it stands, and what it has counted."""
 
 import importlib.metadata
+import re
 from typing import NamedTuple
 
 from amaranth import Module, Signal
@@ -85,8 +86,9 @@ GRANT_REGISTERS = {name: own for name, own in REGISTERS.items() if name not in C
 
 def identity(design: Design) -> dict[str, int]:
     """The registers that never change."""
-    release = importlib.metadata.version("mimorx").split(".")[:3]
-    version = int.from_bytes(bytes(map(int, release)), "big")
+    release = re.split(r"\.?[^\d.]", importlib.metadata.version("mimorx"))[0]  # no rc1 or .dev0
+    major, minor, patch, *_ = map(int, f"{release}.0.0".split("."))
+    version = int.from_bytes(bytes([major, minor, patch]), "big")
     return {"id": ID, "version": version, "design": int(design.fingerprint()[:8], 16)}
 
 

@@ -188,3 +188,12 @@ def run_scenarios(design, block, width, tmp_path, monkeypatch):
         "scenarios", extra_env={"MIMORX_PLAN": str(tmp_path / "plan.json")}, **top
     )
     assert get_results(results) == (SCENARIOS, 0)
+
+
+@pytest.mark.parametrize(
+    ("version", "register"),
+    [("0.1.0", 0x000100), ("1.2.3rc1", 0x010203), ("1.2", 0x010200), ("1.2.dev4+g5", 0x010200)],
+)
+def test_the_version_register_holds_the_release_numbers(monkeypatch, version, register):
+    monkeypatch.setattr("importlib.metadata.version", lambda _: version)
+    assert identity(FIXED)["version"] == register
