@@ -12,7 +12,7 @@ from mimorx.formats import Format
 from mimorx.frames.control import FIELDS
 
 #: The flags of an output, in the order that `m_axis_tuser` has them.
-_STATUS: tuple[str, ...] = (
+_STATUS = (
     "error",
     "in_header",
     "in_mpdu",
@@ -21,8 +21,11 @@ _STATUS: tuple[str, ...] = (
     "passes",
     "cut",
     "soft",
+    "tag",
+    "codeword",
+    "ends_block",
+    "block_ok",
 )
-_STATUS += ("tag", "codeword", "ends_block", "block_ok")
 
 
 class Member(NamedTuple):
@@ -104,8 +107,10 @@ class Packing(NamedTuple):
             {name: field.shape for name, field in port.payload.shape()}
             for port in (component.i, component.o)
         )
-        if "in_header" not in o:  # a packet's header and verdicts tell of its faults
-            o = {"error": 1} | o  # which the shell adds, if the block has none
+        # The shell adds `error` to a block that has none. The packet radio needs no such flag,
+        # since a packet's header and verdicts tell of its faults.
+        if "in_header" not in o:
+            o = {"error": 1} | o
         control = {name: i.pop(name) for name in FIELDS if name in i and "last" in i}
         status = {name: o.pop(name) for name in _STATUS if name in o}
         o.pop("iterations", None)  # which has a port of its own

@@ -123,7 +123,7 @@ class AxiShell(AxiTop):
             self._feed(m, source)
         else:
             results |= self._mark_frames(m, source)
-        if self.decodes and not self.takes_bursts:  # whose `error` speaks of an earlier burst
+        if self.decodes and not self.takes_bursts:  # a radio's `error` is of an earlier burst
             cleared = (name for name in ("ok", "passes", "iterations") if name in results)
             results |= {name: Mux(results["error"], 0, results[name]) for name in cleared}
         self._send(m, results)
@@ -219,7 +219,7 @@ class AxiShell(AxiTop):
             steps["cuts"] = ends & results.get("cut", 0)
         m.d.sync += [getattr(registers, name).eq(steps.get(name, 0)) for name in registers.counters]
 
-        if self.takes_bursts:  # whose input never ends
+        if self.takes_bursts:  # a front end's input never ends
             m.d.comb += registers.busy.eq(self.m_axis_tvalid)
             return
         # A frame that is too long may leave before its last beat has come.

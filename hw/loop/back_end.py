@@ -138,6 +138,7 @@ class BackEnd(wiring.Component):
     def busiest_cycles(self, inner: Sequence[int]) -> int:
         """The time that the busiest part spends on a frame that runs all these iterations."""
         rows, decoder = self._rows(), self._decoder
+        # A source that is ready at once starts in the cycle that ends the pass before.
         first = rows[0] + self._source.start_cycles - (self._source.start_cycles == 1)
         if self._feedback:  # a pass is granted only once the one before has ended
             first = max(first + 1, self._feedback.interval)

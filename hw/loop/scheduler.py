@@ -21,7 +21,9 @@ GRANT_CYCLES = 2
 
 @dataclass(frozen=True, kw_only=True)
 class SchedulerConfig:
-    """descriptor : any layout with a descriptor's `iterations`, `early_stop` and `paired`.
+    """What a `Scheduler` is built for.
+
+    descriptor : any layout with a descriptor's `iterations`, `early_stop` and `paired`.
     iterations : the most that the decoder's `job` port takes.
     yields : later passes give way to first ones, and the port `hurry` takes the deadline's place.
     shares_reads : a pass of a frame whose code has `repeats` runs only while no job does.

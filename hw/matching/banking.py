@@ -141,7 +141,7 @@ class Banking(ABC):
     def has_no_slack(self) -> bool:
         """Whether a walk needs over three quarters of the detector's cycles for its beats alone.
 
-        The rest of them would be for short rows, and for erasing the next frame.
+        Few are then left for beats that take several rows, and for erasing the next frame.
         """
         beats = -(-self.design.link.bits_per_vector // self.lanes)
         return not self.is_tabulated and 4 * beats > 3 * self.design.hardware.cycles_per_vector

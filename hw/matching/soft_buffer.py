@@ -13,7 +13,7 @@ from mimorx.hw.interfaces.decoder import pulse
 from mimorx.hw.interfaces.descriptor import of_slot
 from mimorx.hw.matching.banking import ACCUMULATE_ROWS, Banking
 from mimorx.hw.parts.arithmetic import shape_of
-from mimorx.hw.parts.registers import Ram, count, delay, delay_flag, register
+from mimorx.hw.parts.registers import Ram, count, delay, delay_flag, delayer, register
 
 _SET_UP_BOUND = 24  # cycles of starting and ending the sweeps
 _UNLOADING = 16  # LLRs that may be on their way out
@@ -34,9 +34,7 @@ class _Bits:
             m.d.sync += running.eq(1)
         self.bank, self.address = banking.locator(m, format)(sweep.at, advance)
         flags = Cat(sweep.is_known, is_last)
-        for _ in range(banking.locate_cycles):
-            flags = register(m, flags, "flags", enable=advance)
-        self.is_known, self.is_last = flags
+        self.is_known, self.is_last = delayer(m, advance)(flags, "flags", banking.locate_cycles)
 
 
 class SoftBuffer(wiring.Component):

@@ -6,7 +6,7 @@ from amaranth.lib.data import StructLayout
 
 from mimorx.hw.matching.banking import Banking, Row
 from mimorx.hw.matching.rows import RowShape, RowSource
-from mimorx.hw.parts.registers import Ram, count, register
+from mimorx.hw.parts.registers import Ram, count, delayer
 
 
 class Table(RowSource):
@@ -47,9 +47,9 @@ class Table(RowSource):
         advance, fetched = out.ready | ~out.valid, Signal()
         index, is_final = count(m, advance, len(words), "row_index")
         table = Ram(m, "table", self._word.size, len(words), words)
-        word = self._word(register(m, table.read(index, advance), "row", enable=advance))
-        for _ in range(2):
-            is_final = register(m, is_final, "is_final", enable=advance)
+        later = delayer(m, advance)
+        word = self._word(later(table.read(index, advance), "row"))
+        is_final = later(is_final, "is_final", 2)
         m.d.comb += [out.p[name].eq(word[name]) for name, _ in self._word if name != "final"]
         m.d.comb += out.p.final.eq(is_final)
         with m.If(advance):

@@ -222,8 +222,7 @@ class Walk(RowSource):
         has_more = Signal()
         m.d.comb += advance.eq(~out.valid | (out.ready & ~has_more))
 
-        def held(value: Any, name: str) -> Any:
-            return register(m, value, name, enable=advance)
+        held = delayer(m, advance)
 
         def issue(pending: Value, collide: dict[tuple[int, int], Value], valid: Any) -> list[Any]:
             blocked = pending & Cat(

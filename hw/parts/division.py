@@ -1,5 +1,5 @@
 # amaranth: UnusedElaboratable=no
-"""Exact division of unsigned numbers: one a cycle by multipliers, or one at a time by hand."""
+"""Exact division of unsigned numbers: pipelined by a reciprocal, or a quotient bit a cycle."""
 
 from typing import Any, NamedTuple
 

@@ -46,13 +46,13 @@ def delayer(m: Module, enable: Any) -> Callable[..., Any]:
     return later
 
 
-def delay_line(m: Module, value: Value, cycles: int, name: str = "line") -> Value:
-    """As `delay`, through a memory if it is long. That is a submodule called `name`."""
+def delay_line(m: Module, value: Value, cycles: int) -> Value:
+    """As `delay`, through a memory if it is long. That is a submodule called "line"."""
     if cycles <= _LONGEST_CHAIN:
         return delay(m, value, cycles, "waiting")
     lag = cycles - 3  # a register before the memory, its read, and a register after it
     depth = 1 << lag.bit_length()
-    line, (place, _) = Ram(m, name, len(value), depth), count(m, 1, depth, f"{name}_place")
+    line, (place, _) = Ram(m, "line", len(value), depth), count(m, 1, depth, "line_place")
     line.write(place, register(m, value, "entering"), 1)
     return register(m, line.read((place + (-lag % depth))[: len(place)]), "leaving")
 

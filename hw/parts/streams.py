@@ -1,7 +1,7 @@
 """Joining ports where `wiring.connect` alone cannot.
 
-It is for streams of one layout. It compares only the payloads' widths, so it would take the same
-fields in another order, and garble them.
+`wiring.connect` is for streams of one layout. It compares only the payloads' widths, so it would
+take the same fields in another order, and garble them.
 """
 
 from collections.abc import Iterable

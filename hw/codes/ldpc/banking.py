@@ -63,7 +63,7 @@ class WordRam:
 
 
 class MirroredRam(WordRam):
-    """Cells are read from a narrow copy, which is a third of a second copy of the words.
+    """Single cells are read from a copy that is one cell wide, and not from whole words.
 
     The copy has only what was written cell by cell, which is all that a repeated bit adds to.
     """

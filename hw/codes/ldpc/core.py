@@ -16,7 +16,7 @@ from mimorx.hw.parts.registers import Ram, register, unshared
 from mimorx.hw.parts.staged import LocalCopy
 from mimorx.kinds.codes.layered import Layered, magnitude_table
 
-_GROUP = 9  # lanes
+_GROUP = 9  # lanes that share their memories and control registers
 
 #: For a word's number and a slot, each lane's channel LLR two cycles later.
 Channel = Callable[[Value, Value], Sequence[Any]]

@@ -11,7 +11,7 @@ from mimorx.hw.codes.ldpc.folding import Foldings
 from mimorx.hw.codes.ldpc.sequencer import Sequencer
 from mimorx.hw.codes.ldpc.stages import MEASURE
 from mimorx.hw.parts.arithmetic import pick
-from mimorx.hw.parts.registers import Ram, register
+from mimorx.hw.parts.registers import Ram, delayer
 
 _STAGES = 3  # the memory, its register, and the choice of lanes
 
@@ -26,7 +26,7 @@ class BitWalk:
         code: Value | int,
         restart: Value,
         advance: Value,
-        run: int = 1,
+        run: int,
     ) -> None:
         last_lane = foldings.of(m, code, lambda f: f.lanes // run - 1, "last_lane")
         last_fold = foldings.of(m, code, lambda f: f.folds - 1, "last_fold")
@@ -88,11 +88,7 @@ class BitStore:
         with m.Elif(reading & advance):
             m.d.sync += [reading.eq(~is_last), left.eq(left - pace)]
 
-        def later(value: Value, name: str, stages: int) -> Any:
-            for _ in range(stages):
-                value = register(m, value, name, enable=advance)
-            return value
-
+        later = delayer(m, advance)
         word = later(self._ram.read(Cat(walk.word, slot), advance), "read_word", 1)
         runs = [word[first : first + run][::-1] for first in range(0, len(word), run)]
         bits = later(pick(later(walk.lane, "read_lane", 2), runs), "read_bits", 1)

@@ -141,7 +141,7 @@ def gap(before: list[Step], after: list[Step], forwarding: bool = True) -> list[
     return next(own for own in gaps if _is_safe(before + own + after, len(before), forwarding))
 
 
-def _is_safe(steps: Sequence[Step], boundary: int = 0, forwarding: bool = True) -> bool:
+def _is_safe(steps: Sequence[Step], boundary: int, forwarding: bool) -> bool:
     """Whether every read from `boundary` on finds its word's latest value, and no writes clash."""
     written: dict[int, int] = {}
     layer: list[Step] = []

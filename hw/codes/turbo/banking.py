@@ -31,7 +31,7 @@ from mimorx.hw.codes.turbo import circular
 from mimorx.hw.codes.turbo.sizes import Sizes
 from mimorx.hw.matching.banking import Banking, Locator, Sweep
 from mimorx.hw.parts.arithmetic import pick, times, total
-from mimorx.hw.parts.registers import register
+from mimorx.hw.parts.registers import delayer, register
 from mimorx.kinds.code import Code
 from mimorx.kinds.codes.turbo import MAX_FILLER, Turbo
 
@@ -174,9 +174,7 @@ class TurboBanking(Banking):
         starts = [register(m, times(format.segment, n), "segment_start") for n in range(1, engines)]
 
         def locate(bit: Any, enable: Value) -> tuple[Value, Value]:
-            def held(value: Any, name: str) -> Any:
-                return register(m, value, name, enable=enable)
-
+            held = delayer(m, enable)
             passed = held(Cat(bit.step >= start for start in starts), "segments_passed")
             in_tail = held(held(bit.step >= format.block, "in_tail"), "in_tail")
             step, stream = held(bit.step, "step"), held(held(bit.stream, "stream"), "stream")

@@ -23,7 +23,7 @@ from mimorx.tables.trellis import TAIL
 _SYSTEMATIC, _FIRST_PARITY, _SECOND_PARITY = range(STREAMS)
 
 
-def engine_config(design: Design, s: Sequencer, compact: bool = False) -> EngineConfig:
+def engine_config(design: Design, s: Sequencer, compact: bool) -> EngineConfig:
     f = design.formats
     return EngineConfig(
         llr=f.llr,
@@ -84,7 +84,7 @@ class Core:
         s: Sequencer,
         channel: Banks,
         feedback: Banks | None,
-        compact: bool = False,
+        compact: bool,
     ) -> None:
         self._m, self._design, self._s, self._channel = m, design, s, channel
         self._banking, self._offset_bits = banking, banking.offset_bits

@@ -28,7 +28,7 @@ class TurboDecoder(Decoder):
     With `hardware.frames_in_decoder = 2`, two frames take turns: see `TwoJobs`.
     """
 
-    # What a standard's decoder may choose otherwise. `CRCS` are the last so many of the usual ones.
+    # A standard's decoder may override these. Its `CRCS` must be the last few of the kind's.
     BANKING: type[TurboBanking] = TurboBanking
     CRCS: Sequence[str] = CRCS
     IS_COMPACT = False  # see `Core`

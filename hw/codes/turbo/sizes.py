@@ -13,7 +13,7 @@ from amaranth import Cat, Elaboratable, Module, Signal, Value
 
 from mimorx.design import Design
 from mimorx.hw.parts.registers import Ram, register
-from mimorx.kinds.codes.turbo import CRCS, Turbo
+from mimorx.kinds.codes.turbo import Turbo
 from mimorx.tables import qpp
 
 Rule = Callable[[Turbo], int]
@@ -37,7 +37,7 @@ class Sizes:
         return cls([dataclasses.replace(Turbo.of(design), block=block) for block in blocks])
 
     @classmethod
-    def with_crcs(cls, design: Design, names: Sequence[str] = CRCS) -> "Sizes":
+    def with_crcs(cls, design: Design, names: Sequence[str]) -> "Sizes":
         """As `of_core`, with the CRC's place among the `names` in the index's low bits."""
         crcs = names if design.flexible else [design.code.crc]
         return cls([dataclasses.replace(c, crc=n) for c in cls.of_core(design).codes for n in crcs])

@@ -29,7 +29,7 @@ from mimorx.kinds.keys import refuse
 
 #: Of a user's matrix: the layers' table is logic, and a layer waits in a buffer.
 _MOST_ROWS, _MOST_IN_A_ROW, _MOST_CIRCULANTS = 256, 64, 4096
-#: Lanes for each bit a cycle at which a block is checked: in the loop, and on its own.
+#: The CRC check reads a bit a cycle for every so many lanes: with feedback, and without.
 _LANES_A_BIT = {True: 8, False: 32}
 
 
