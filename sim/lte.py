@@ -114,8 +114,9 @@ class RadioBench:
             )
             rows += [{"port": PORTS.index("grants"), **own} for own in order.grants]
             places += [order.sent_at] * (1 + len(order.grants))
-        if len(rows) - len(orders) > MOST_WAITING or len(orders) > MOST_WAITING:
-            refuse("grants", len(rows) - len(orders), f"one run takes up to {MOST_WAITING}")
+        for name, count in (("subframes", len(orders)), ("grants", len(rows) - len(orders))):
+            if count > MOST_WAITING:
+                refuse(name, count, f"one run takes up to {MOST_WAITING}")
         is_order = np.insert(np.zeros(len(codes), bool), places, True)
         beats = {}
         for field in self._runner.outline.streams["i"]:

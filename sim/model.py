@@ -109,6 +109,11 @@ def receive_burst(
     dc = read(inside, inside + 1) - (conditioned or read)(inside, inside + 1)
     settling = dc.repeat(SETTLING_BLOCKS * dc_block(ofdm) + inside - first, axis=0)
     bench = FrontBench(design, "radio", np.concatenate([settling, codes[inside - first :]]))
+    if not bench.starts:
+        raise CheckFailed(
+            f"the burst at sample {start} is not found in the samples round it alone, "
+            "which are all that the RTL is given: use the fixed model"
+        )
     runner = _runner(design, "radio", simulators.choose(simulator))
     return _checked(runner, bench)
 

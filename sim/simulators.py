@@ -15,8 +15,12 @@ from mimorx.errors import InputError, ToolError
 SIMULATORS = ("compiled", "verilator", "icarus", "amaranth")
 
 _LOCAL_TOOLS = PACKAGE.parent / ".tools" / "bin"  # where `make` installs them in a checkout
-_VERILATOR = ("verilator", "--version", (5, 36))  # the oldest that cocotb 2 supports
-_PROGRAMS = {"compiled": _VERILATOR, "verilator": _VERILATOR, "icarus": ("iverilog", "-V", (11, 0))}
+_VERILATOR = ("verilator", "--version", "5.036")  # the oldest that cocotb 2 supports
+_PROGRAMS = {"compiled": _VERILATOR, "verilator": _VERILATOR, "icarus": ("iverilog", "-V", "11.0")}
+
+
+def _numbers(version: str) -> list[int]:
+    return [int(part) for part in version.split(".")]
 
 
 @functools.cache
@@ -25,8 +29,8 @@ def _locate(simulator: str, path: str) -> tuple[Path, str] | None:
     for folders in (path, str(_LOCAL_TOOLS)):
         if program := shutil.which(name, path=folders):
             banner = subprocess.run([program, option], capture_output=True, text=True).stdout
-            found = re.search(r"(\d+)\.(\d+)", banner)
-            if found and (int(found[1]), int(found[2])) >= oldest:
+            found = re.search(r"\d+\.\d+", banner)
+            if found and _numbers(found[0]) >= _numbers(oldest):
                 return Path(program), found[0]
     return None
 
@@ -35,9 +39,9 @@ def locate(simulator: str) -> tuple[Path, str]:
     """The program and its version."""
     if found := _locate(simulator, os.environ.get("PATH", "")):
         return found
-    name, _, (major, minor) = _PROGRAMS[simulator]
+    name, _, oldest = _PROGRAMS[simulator]
     raise ToolError(
-        f"{name} {major}.{minor:03} or later is not on PATH; install it "
+        f"{name} {oldest} or later is not on PATH; install it "
         f"(conda install -c conda-forge {name}), or use --simulator amaranth"
     )
 

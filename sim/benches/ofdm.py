@@ -18,7 +18,11 @@ _MARGIN = 64  # samples
 
 
 class FrontBench(Bench):
-    """For codes (samples, rx, 2). Zeros follow them, which push the last burst through."""
+    """For codes (samples, rx, 2). Zeros follow them, which push the last burst through.
+
+    `starts` has the first sample of each burst that the model finds. If it is empty, the bench has
+    no frames and cannot be run.
+    """
 
     def __init__(self, design: Design, block: str, codes: np.ndarray) -> None:
         self.design, self.decodes, model = design, block == "radio", FrontEnd(design)

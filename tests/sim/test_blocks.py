@@ -3,10 +3,12 @@
 import re
 import shlex
 
+import numpy as np
 import pytest
 
 from mimorx import CheckFailed, InputError, ToolError, hw, load_design
 from mimorx.sim import simulate, simulators
+from mimorx.sim.model import receive_burst
 
 TINY = load_design("tiny")
 SHORT = {"code.block": 40, "code.window": 8}
@@ -129,7 +131,7 @@ def test_without_simulators_amaranth_runs_the_receiver(monkeypatch):
     monkeypatch.setattr(simulators, "_locate", lambda *_: None)
     result = simulate(TINY, frames=1, ebn0_db=0)
     assert (result.simulator, result.first_mismatch) == ("amaranth", None)
-    with pytest.raises(ToolError, match=r"iverilog 11\.000 or later is not on PATH"):
+    with pytest.raises(ToolError, match=r"iverilog 11\.0 or later is not on PATH"):
         simulate(TINY, simulator="icarus")
 
 
@@ -147,3 +149,13 @@ def test_without_simulators_amaranth_runs_the_receiver(monkeypatch):
 def test_bad_options_are_named(options):
     with pytest.raises(InputError, match=str(next(iter(options.values())))):
         simulate(TINY, **options)
+
+
+def test_a_burst_that_is_not_found_again_is_named(checkout):
+    design = load_design(checkout / "examples" / "small-burst.toml")
+
+    def silence(start, stop):
+        return np.zeros((stop - start, design.link.rx, 2), np.int64)
+
+    with pytest.raises(CheckFailed, match="the burst at sample 500 is not found"):
+        receive_burst(design, silence, 500)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mimorx import load_design
+from mimorx import InputError, load_design
 from mimorx.design.lte import radio_core
 from mimorx.golden.frontend import modem
 from mimorx.golden.radios.lte.transmitter import subframe_grid
@@ -153,6 +153,14 @@ def test_four_ports_equal_the_model(keys):
     assert_equal_to_model(
         bench, bench.run(codes, orders_of(design, described), 16), codes, described
     )
+
+
+@pytest.mark.parametrize(
+    "orders, name", [([Order({}, [])] * 64, "subframes"), ([Order({}, [{}] * 64)], "grants")]
+)
+def test_a_run_names_what_it_has_too_many_of(bench, orders, name):
+    with pytest.raises(InputError, match=f"{name} = 64"):
+        bench.run(np.zeros((1, 2, 2), int), orders, pace=1)
 
 
 FULL = {"prb": list(range(50)), "scheme": "cdd"}
