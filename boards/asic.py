@@ -46,14 +46,14 @@ class AsicArea:
 
 
 def run_flow(
-    verilog: str, top: str, liberty: Path, largest_table: int = 2**30, gates_clocks: bool = False
+    verilog: str, top: str, liberty: Path, largest_table: int = 2**30, gate_clocks: bool = False
 ) -> Path:
     """The folder with the mapped netlist. Tables of up to `largest_table` words become logic."""
     inverter, _ = _smallest_gate(liberty, "~a")
     # ABC sees flip-flop outputs as inputs, and buffers those only if it is told what drives them.
     inputs = {"mapping.abc": _MAPPING, "drivers.abc": f"set_driving_cell {inverter}\nset_load 0\n"}
     gating = []
-    if gates_clocks:
+    if gate_clocks:
         inputs["gate.v"] = _clock_gate(liberty)
         gating = [
             "dffunmap -srst-only",  # a reset needs its clock edge, so it joins the enable
@@ -115,12 +115,12 @@ def map_to_cells(
     top: str,
     liberty: Path | None = None,
     largest_table: int = 2**30,
-    gates_clocks: bool = False,
+    gate_clocks: bool = False,
 ) -> AsicArea:
-    """With `gates_clocks`, flip-flops that share an enable share a clock gate in its place."""
+    """With `gate_clocks`, flip-flops that share an enable share a clock gate in its place."""
     liberty = checked_liberty(liberty)
     _, nand2 = _smallest_gate(liberty, "~(a & b)")
-    folder = run_flow(verilog, top, liberty, largest_table, gates_clocks)
+    folder = run_flow(verilog, top, liberty, largest_table, gate_clocks)
     totals = json.loads((folder / "cells.json").read_text())["design"]
     cells = cell_counts(folder / "cells.json")
     if unmapped := [kind for kind in cells if kind.startswith("$")]:
@@ -138,7 +138,7 @@ def map_to_cells(
         register_kge=round(totals.get("sequential_area", 0) / nand2 / 1000, 3),
         memory_bits=_memory_bits(folder / MACROS),
         fmax_mhz=fmax_mhz,
-        clock_gates=cell_counts(folder / "gates.json").get("clock_gate", 0) if gates_clocks else 0,
+        clock_gates=cell_counts(folder / "gates.json").get("clock_gate", 0) if gate_clocks else 0,
         library=liberty.name,
         cells=cells,
         tools=tuple(map(str, tools)),

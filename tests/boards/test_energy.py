@@ -109,7 +109,7 @@ def test_the_default_librarys_register_by_hand():
     netlist = mapped(
         "module top(input clk, e, input [49:0] a, output reg [49:0] y);"
         "always @(posedge clk) if (e) y <= a; endmodule",
-        gates_clocks=True,
+        gate_clocks=True,
     )
     held, running = (
         femtojoules(netlist, asic.DEFAULT_LIBERTY, [{"e": e}])["clock"] for e in (0, 1)
