@@ -16,7 +16,7 @@ from mimorx.ofdm.lte.front_end import Settings
 from mimorx.sim.axi_vectors import Packet, lines_of
 from mimorx.sim.lte import Fields, grant_fields, modelled, subframe_fields
 
-CELL = Cell(n_prb=FEWEST_BLOCKS, ports=1)  # but for its ports and identity, the testbench's
+CELL = Cell(n_prb=FEWEST_BLOCKS, ports=1)  # the testbench's cell has this bandwidth
 _SETTINGS = Settings(
     subframe=3, start=16, offset=0, shift=1, frequency_filter=1, time_filter=1, noise_gain=1.4
 )

@@ -50,7 +50,7 @@ def fates(
 
 
 def sustained_cycles(design: Design, timing: Timing, needs: Sequence[Sequence[int]]) -> float:
-    """A frame, between the ends of the first and the last, if none is cut and the source waits."""
+    """The mean cycles between the ends of two frames, if none is cut and the source waits."""
     first, *_, last = _Core(design, Deadline(), timing, 0, iter(needs)).run()
     return (last.end - first.end) / (len(needs) - 1)
 

@@ -20,7 +20,8 @@ _FEW_VALUES = 4  # a field with more is shown at its two ends only
 
 def showcase(design: Design, block: str) -> Bench:
     """Three frames in the design's own format; then other formats, and a retransmission."""
-    if block in FRONT_BLOCKS:  # The testbench is faster than a converter, and could lose a second.
+    if block in FRONT_BLOCKS:
+        # One burst: the testbench sends faster than a converter, so a second could be dropped.
         return noisy_frames(design, block, _EBN0_DB[:1], seed=0).bench
     if not (decodes(block) and has_control_word(design)):
         return noisy_frames(design, block, _EBN0_DB, seed=0).bench

@@ -117,10 +117,8 @@ class ResizableFft(Fft):
     The samples enter evenly spaced, with zeros between them, so that the first stages are those of
     the smaller FFT. The others are left out, and the bins leave spaced in the same way.
 
-    Members
-    -------
-    size : In
-        It may change only while no transform is inside.
+    `size` is an input beside the signature, and may change only while no transform is inside.
+    `latency` is that of the plain `Fft`, which this one does not keep, and `is_between` stays low.
     """
 
     def __init__(self, config: FftConfig, fewest: int) -> None:

@@ -1,5 +1,5 @@
 # amaranth: UnusedElaboratable=no
-"""The loop with all that it needs to turn grants into transport blocks, but their sizes."""
+"""The loop from grants to transport blocks. A standard's control adds the blocks' sizes."""
 
 from typing import Any
 

@@ -17,10 +17,11 @@ from mimorx.hw.parts.registers import delay_flag, register
 from mimorx.ofdm.packets.scheme import SERVICE, TAIL, WORD_SIZES, Scheme
 from mimorx.tables import ldpc
 
-_LARGE = 20  # bits of a packet's information bits; its coded bits take one more
-_SMALL = (
-    12  # bits of a symbol's or a word's, and of all that a packet shortens, punctures or repeats
-)
+#: The width of a count of a packet's information bits. That of its coded bits is one more.
+_LARGE = 20
+#: The width of a count of the bits in a symbol or a word, and of all the bits that a packet
+#: shortens, punctures or repeats.
+_SMALL = 12
 
 #: symbols : the packet's. The other fields mean something only with LDPC.
 #: words, size : how many words it has, and their place in `ldpc.LENGTHS`.

@@ -26,7 +26,8 @@ _TAIL, _SECOND_PARITY = 4, 2
 class _SharedRam(Ram):
     """Two users read through one port, and so need no copy each of the memory.
 
-    The first to call `read` has it, except a cycle after `lends` is high.
+    The first to call `read` has it, except a cycle after `lends` is high. The port reads in every
+    cycle, so neither user may rely on `enable`.
     """
 
     def __init__(self, m: Module, name: str, shape: Shape, depth: int) -> None:
@@ -43,14 +44,16 @@ class _SharedRam(Ram):
 
 
 class LimitedBanking(TurboBanking):
+    """The turbo code's banks, with runs that keep within the format's soft buffer."""
+
     @property
     def spares_erasing(self) -> bool:
-        """The passes of a pair leave no cycle for it."""
+        """Always, since the passes of a pair of code blocks leave no cycle for erasing."""
         return True
 
     @property
     def shares_reads(self) -> bool:
-        """Combining reads the banks in every pass."""
+        """Not in a core that combines retransmissions, which reads the banks in every pass."""
         return not self.design.hardware.retransmissions
 
     def memory(self, m: Module, name: str, bank: Any, shape: Shape) -> Ram:

@@ -70,17 +70,17 @@ class FrontConfig:
 
     @property
     def cell(self) -> Cell:
-        """The widest."""
+        """The widest cell that the front end takes."""
         return Cell(n_prb=self.blocks, ports=self.ports)
 
     @property
     def columns(self) -> int:
-        """Of a precoder. Transmit diversity has two, even on one antenna."""
+        """The most columns of a precoder. Transmit diversity has two, even on one antenna."""
         return max(self.layers, min(self.ports, 2))
 
     @property
     def size(self) -> int:
-        """Of a covariance."""
+        """The rows of a noise covariance. Without whitening it is a single variance."""
         return self.antennas if self.whitens else 1
 
     @property
@@ -89,7 +89,7 @@ class FrontConfig:
 
     @property
     def sum_bits(self) -> int:
-        """Of any sum of products of a subframe's pilots, without its sign. It is even."""
+        """An even width that holds any sum of products of a subframe's pilots, but its sign."""
         terms = MEASURED_PORTS * TIME_TAPS * self.cell.width // PILOT_SPACING * self.antennas
         return 2 * self.formats.spectrum.width + 2 * -(-terms.bit_length() // 2)
 

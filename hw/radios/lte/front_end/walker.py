@@ -95,7 +95,7 @@ class Walker(wiring.Component):
         return m
 
     def _pilots(self, m: Module, symbol: Value) -> Any:
-        """Their mask in a half block. Ports 0 and 1 swap places, and so do ports 2 and 3."""
+        """The pilots' mask in a half block. Ports 0 and 1 swap places, as do ports 2 and 3."""
         job, shifts = self.job, [1 << n for n in range(PILOT_SPACING)]
         own = register(m, Value.cast(pick(frequency_shift(m, job.cell_id), shifts)), "own")
         moved, has_more = own.rotate_left(3), job.ports != 1
@@ -104,7 +104,7 @@ class Walker(wiring.Component):
         return Mux(first | both, own, 0) | Mux(second | both, moved, 0)
 
     def _is_free(self, m: Module, symbol: Value, half: Value) -> Value:
-        """Of the synchronisation and broadcast signals."""
+        """Whether the half block is clear of the synchronisation and broadcast signals."""
         job, masks = self.job, []
         for subframe in range(SUBFRAMES):
             for duplex in ("fdd", "tdd"):

@@ -30,7 +30,7 @@ def multiplied(m: Module, a: Value, b: Value) -> Value:
 
 
 def sum_of_squares(m: Module, values: Sequence[Value]) -> tuple[Value, int]:
-    """It, and the cycles that it takes."""
+    """Σ value², and the cycles that it takes."""
     squares = [multiplied(m, value, value)[: 2 * len(value) - 1] for value in values]
     levels = tree_levels(len(squares))
     return tree_sum(m, squares, levels), 2 + levels

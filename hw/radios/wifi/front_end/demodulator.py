@@ -101,7 +101,12 @@ class Demodulator(wiring.Component):
         return m
 
     def _rotated(self, m: Module, beats: Beats, tracker: Tracker) -> Held:
-        """Each beat's bins, with the phase and the slope taken off. The window's advance is one."""
+        """Each beat's bins, with the phase and the slope taken off.
+
+        A window that starts early adds a slope of its own, which is taken off too. In the `PLAIN`
+        sweep, the second and third signal symbols are also rotated by a quarter of a cycle, which
+        brings BPSK on Q onto I.
+        """
         t, f, symbol, now = beats.timeline, self._formats, self._symbol, beats.place.since
         is_tracked, ahead = symbol.part[0], register(m, ADVANCE - symbol.slip, "ahead")
         slope = Mux(is_tracked, tracker.slope, 0) - ahead.shift_left(SAMPLE_BIT)
