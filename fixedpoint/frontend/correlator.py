@@ -4,17 +4,16 @@ The *match* of a sample is Σ|Σ sign(x)·r*|² over the antennas and the refere
 it. A burst lies at the best match above a threshold; `mimorx.ofdm.front_end.Plan` has the timing.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from mimorx.design import Design
 from mimorx.lanes import inline, kernel
+from mimorx.ofdm.conditioning import Read
 from mimorx.ofdm.front_end import Plan
 
-#: Gives the codes (stop − start, rx, 2) of a recording, and zeros beyond its ends.
-Read = Callable[[int, int], np.ndarray]
 _CHUNK = 1 << 16  # samples that are read at a time
 _BLOCK = 1 << 11  # samples whose sums stay in the processor's nearest cache
 _BEST, _PEAK, _RESUME = range(3)  # the state of the search

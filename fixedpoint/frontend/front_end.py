@@ -6,11 +6,11 @@ import numpy as np
 
 from mimorx.design import Design
 from mimorx.fixedpoint.frontend.conditioning import without_dc
-from mimorx.fixedpoint.frontend.correlator import Read
 from mimorx.fixedpoint.frontend.estimator import Estimator, Training
 from mimorx.fixedpoint.frontend.fft import fft
 from mimorx.fixedpoint.frontend.sync import Synchroniser
 from mimorx.fixedpoint.loop import Inputs
+from mimorx.ofdm.conditioning import Read
 from mimorx.ofdm.front_end import dc_block, dc_history
 
 

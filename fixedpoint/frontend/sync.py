@@ -8,9 +8,10 @@ import numpy as np
 from mimorx.design import Design
 from mimorx.fixedpoint.frontend.arithmetic import Pair, Words, conjugate, pair, store, times
 from mimorx.fixedpoint.frontend.cordic import angle_of
-from mimorx.fixedpoint.frontend.correlator import Correlator, Read
+from mimorx.fixedpoint.frontend.correlator import Correlator
 from mimorx.fixedpoint.narrow import words
 from mimorx.lanes import inline, kernel
+from mimorx.ofdm.conditioning import Read
 from mimorx.ofdm.front_end import PHASE_BITS, Plan, arctangents, rotation_table
 
 

@@ -1,6 +1,6 @@
 """Finding bursts, and their carrier offset."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import fft
@@ -9,10 +9,8 @@ from scipy.special import gammainccinv
 from mimorx.design import Design
 from mimorx.golden.frontend import modem
 from mimorx.ofdm.burst import Burst
+from mimorx.ofdm.conditioning import Read
 from mimorx.tables.lte_signals import PILOT_SPACING
-
-#: Gives the samples (antennas, stop − start) of a recording, and zeros beyond its ends.
-Read = Callable[[int, int], np.ndarray]
 
 FALSE_ALARMS = 1e-11  # a sample, in Gaussian noise that fills the used carriers
 _MOST_THRESHOLD = 0.5  # a clean burst on one path has a match of 1

@@ -26,6 +26,8 @@ GEARS = (0, 1, 2, 2, 3, 3, 3, 3)  # which come near the plain mean of eight bloc
 SLOW_GEAR = 9  # a time constant of 512 blocks
 SETTLING_BLOCKS = 2  # of a constant, after which a remover subtracts it, and is in the slow gear
 
+#: Gives a recording's samples from `start` up to `stop`, and zeros beyond its ends. They are values
+#: (antennas, n) in the float model, and codes (n, antennas, 2) in the bit-true one.
 Read = Callable[[int, int], np.ndarray]
 Filter = Callable[[np.ndarray], np.ndarray]
 _CHUNK = 1 << 14

@@ -5,6 +5,7 @@ from typing import BinaryIO
 
 from mimorx.ofdm.packets.signals import Header
 from mimorx.radio.burst import Burst
+from mimorx.tables import wifi
 
 _NANOSECONDS_MAGIC, _VERSION, _LONGEST_RECORD, _RADIOTAP_LINK = 0xA1B23C4D, (2, 4), 1 << 18, 127
 # The radiotap fields, by their bits in the word that says which are present.
@@ -15,7 +16,6 @@ _MCS_KNOWN = 0x7F
 _LAST_IS_KNOWN, _IS_LAST = 0x4, 0x8
 _SYMBOL_US = 4  # of a legacy packet
 _LEGACY_PREAMBLE_US, _HT_PREAMBLE_US = 20, 32  # the latter without its long training
-_TRAINING_SYMBOLS = (1, 2, 4, 4)  # of 1 to 4 space-time streams
 
 
 class PcapWriter:
@@ -54,7 +54,8 @@ class PcapWriter:
 def _preamble_us(header: Header) -> int:
     if not header.ht:
         return _LEGACY_PREAMBLE_US
-    return _HT_PREAMBLE_US + _SYMBOL_US * _TRAINING_SYMBOLS[header.scheme.senders - 1]
+    _, training_symbols = wifi.TRAINING_SIGNS[header.scheme.senders].shape
+    return _HT_PREAMBLE_US + _SYMBOL_US * training_symbols
 
 
 def _radiotap(fields: dict[int, tuple[int, bytes]]) -> bytes:

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from mimorx.formats import Format
 from mimorx.io.recordings import Recording
-from mimorx.kinds.signals import Format
 from mimorx.ofdm.conditioning import Read
 from mimorx.radio.offsets import resting_dc
 from mimorx.radio.survey import Survey
