@@ -56,7 +56,10 @@ def _interpolation(wanted: np.ndarray, known: np.ndarray) -> np.ndarray:
 
 
 class _Filters:
-    """Each gives a matrix (carriers, pilots), given the noise over the channel's power."""
+    """The filters across carriers: a method for each `estimator.kind`, found by that name.
+
+    Each gives a matrix (carriers, pilots), given the noise over the channel's power.
+    """
 
     def __init__(self, design: Design, places: tuple[int, ...]) -> None:
         self.design, self.places = design, list(places)
@@ -106,7 +109,7 @@ class _Filters:
         values = self.svd[1]
         return self._by_gains(values / (values**2 + noise * self.basis.shape[1]))
 
-    mmse_filter = sage = tsvd
+    mmse_filter = sage = tsvd  # they differ from it only in how they follow the channel in time
 
 
 _filters = functools.lru_cache(maxsize=16)(_Filters)

@@ -17,7 +17,8 @@ from mimorx.golden.link import draws
 from mimorx.golden.link.fading import Fading
 
 _PLACES_AT_ONCE = 1 << 18
-_PATHS, _PILOTS, _FRAME, _NEIGHBOURS = range(10, 14)  # each has a stream of random words
+# Each has a stream of random words.
+_PATHS, _PILOTS, _FRAME, _NEIGHBOURS, _NEIGHBOUR_BITS = range(10, 15)
 
 
 def propagate(
@@ -85,7 +86,7 @@ class _Bursts:
         """Random symbols for all of each burst's vectors."""
         link = self.design.link
         count = self.design.burst.vectors * link.streams * link.bits_per_symbol
-        words = draws.frame_words((self.seed, _NEIGHBOURS + 1), self.indices, -(-count // 64))
+        words = draws.frame_words((self.seed, _NEIGHBOUR_BITS), self.indices, -(-count // 64))
         points = qam.modulate(draws.bits(words, count), link.bits_per_symbol)
         return points.reshape(len(words), -1, link.streams)
 

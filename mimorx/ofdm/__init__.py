@@ -1,1 +1,1 @@
-"""The OFDM burst: its keys, its grid, and the constants that the front ends share."""
+"""The layouts of bursts, packets and grants, and the constants that their front ends share."""

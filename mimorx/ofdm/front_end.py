@@ -207,7 +207,7 @@ def dc_history(design: BurstDesign) -> int:
 
 
 def snr_db(design: BurstDesign, raw: np.ndarray, smooth: np.ndarray, residual: float) -> float:
-    """One stream's at one antenna, without the estimate's own error, as the float model has it.
+    """The SNR of a stream at an antenna, without the estimate's own error, as in the float model.
 
     The noise is what smoothing takes off the `raw` estimate's codes, unless the data show more:
     `residual` is their mean square error over the channel's power.

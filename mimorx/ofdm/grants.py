@@ -103,7 +103,7 @@ def record(cls: type[Record], title: str, given: Any) -> Record:
 
 @contextmanager
 def within(title: str, but: str = "") -> Iterator[None]:
-    """Give a refused key its full name."""
+    """Put `title` before the name of a refused key, unless it is `but`, a key of an outer table."""
     try:
         yield
     except Refusal as refusal:

@@ -20,6 +20,7 @@ class Survey(NamedTuple):
 
 
 def survey(design: Design, recording: Recording, notice: Callable[[str], None]) -> Survey:
+    """`size_of` a recording, which is refused if it is empty or has the wrong antennas."""
     ofdm, link = design.air, design.link
     is_built_for_it = ofdm.packet_bytes or design.takes_grants
     if recording.antennas != link.rx and not is_built_for_it:

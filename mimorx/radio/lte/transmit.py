@@ -91,7 +91,10 @@ def _schedule(cell: Cell, grants: Sequence[lte.Grant]) -> tuple[list[_Subframe],
 def _filled(
     cell: Cell, grants: Sequence[lte.Grant], granted: dict[int, list[int]], length: int
 ) -> Iterator[_Subframe]:
-    """The cell goes on between its grants, and before the first, as far as whole subframes fit."""
+    """The cell goes on after each grant, as far as whole subframes fit.
+
+    It also fills all the time before the first, so its earliest subframe may begin before sample 0.
+    """
     starts = list(granted)
     for start, stop in zip(starts, [*starts[1:], length], strict=True):
         own = granted[start]

@@ -91,7 +91,7 @@ def _from_samples(
     recording = tuned(first.air(design.air), recording, centre_offset_hz, notice, _SAME_RATE)
     slots = [replace(first, number=grant.slot) for grant in grants]
     starts = nr.starts_of(grants, slots, recording.origin, recording.step)
-    # A slot is whole if the grant's own symbols are, give or take half a prefix.
+    # A slot is whole if the grant's own symbols are, give or take a prefix.
     spans = [
         (start + slot.windows[own.symbols[0]], start + slot.windows[own.symbols[-1]] + slot.fft)
         for own, slot, start in zip(grants, slots, starts, strict=True)
