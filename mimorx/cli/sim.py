@@ -2,6 +2,7 @@
 
 import dataclasses
 import shlex
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -27,6 +28,7 @@ def note_fallback() -> None:
 
 
 def command(
+    context: typer.Context,
     source: common.DesignArgument = None,
     block: common.BlockOption = "receiver",
     simulator: Annotated[
@@ -117,7 +119,10 @@ def command(
             "--pace": pace,
             "--seed": seed,
         }
-        replay = replay_command(source, settings or [], options, mixed)
+        # `--plugin` may stand before the command's name or after it.
+        contexts = context.find_root(), context
+        plugins = [name for own in contexts for name in own.params["plugins"] or ()]
+        replay = replay_command(source, settings or [], options, mixed, plugins)
         raise CheckFailed(
             f"the RTL differs from the bit-true model: {result.first_mismatch}\n"
             f"Replay it with: {replay}"
@@ -125,10 +130,15 @@ def command(
 
 
 def replay_command(
-    source: str | None, settings: list[str], options: dict[str, object], mixed: bool
+    source: str | None,
+    settings: list[str],
+    options: dict[str, object],
+    mixed: bool,
+    plugins: Sequence[str] = (),
 ) -> str:
-    """For a POSIX shell."""
-    words = [f"--set={setting}" for setting in settings] + ["--mixed"] * mixed
+    """The `mimorx sim` that repeats a run, quoted for a POSIX shell."""
+    words = [f"--plugin={name}" for name in plugins]
+    words += [f"--set={setting}" for setting in settings] + ["--mixed"] * mixed
     words += [f"{name}={value}" for name, value in options.items()]
     design = [] if source is None else [f"./{source}" if source.startswith("-") else source]
     return shlex.join(["mimorx", "sim", *design, *words])

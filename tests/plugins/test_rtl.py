@@ -1,5 +1,7 @@
 """Plug-ins with all three layers, alone and in the whole receiver."""
 
+import dataclasses
+import shlex
 from pathlib import Path
 
 import pytest
@@ -28,6 +30,19 @@ def test_the_example_passes_every_check():
     findings = plugins.check(load_design("tiny", NEUMANN))
     assert {found.model for found in findings} == {"float", "fixed", "rtl"}
     assert [found for found in findings if found.fault] == []
+
+
+@pytest.mark.parametrize("words", [("sim", "--plugin", SOURCE), ("--plugin", SOURCE, "sim")])
+def test_the_command_that_replays_a_mismatch_loads_the_plug_in(cli, monkeypatch, words):
+    def with_mismatch(design, **options):
+        return dataclasses.replace(simulate(design, **options), mismatches=1)
+
+    simulate = sim.simulate
+    monkeypatch.setattr(sim, "simulate", with_mismatch)
+    options = "--set=detector.kind=slicer", "--block=detector", "--simulator=icarus", "--frames=1"
+    outcome = cli(*words, "tiny", *options)
+    assert outcome.code == 1
+    assert f"--plugin={SOURCE}" in shlex.split(outcome.err.splitlines()[-1])
 
 
 def test_the_examples_series_tends_to_the_mmse_filter_and_its_signals_are_watched():
