@@ -126,6 +126,7 @@ def _packet_facts(shell: AxiShell) -> dict[str, Any]:
         "header_bytes": HEADER.size // 8,
         "skips": [(skip.name, skip.value, _SKIPS[skip]) for skip in Skip if skip],
         "inner": shell.block.core.schedule.inner,
+        "stbc_streams": shell.block.core.hardware.stbc_streams,
     }
 
 

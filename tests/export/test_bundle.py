@@ -236,3 +236,8 @@ def test_a_bus_width_must_be_usual_and_a_front_end_takes_none(tmp_path):
         write_verilog(TINY, tmp_path, "qrd", bus_width=48)
     with pytest.raises(InputError, match="not in frames"):
         write_verilog(load_design("testbed-2x2"), tmp_path, "fft", bus_width=64)
+
+
+def test_a_packet_radios_datasheet_has_the_stbc_that_its_core_takes():
+    design = load_design("wifi-ht20", {"link.tx": 2, "hardware.stbc_streams": 3})
+    assert facts(AxiShell(design, "radio"), design, "radio")["stbc_streams"] == 2
