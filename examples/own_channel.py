@@ -3,8 +3,8 @@
 import numpy as np
 
 from mimorx import fixedpoint, golden, load_design
+from mimorx.golden.link.transmitter import vector_bits
 from mimorx.golden.qam import modulate
-from mimorx.golden.transmitter import vector_bits
 
 design = load_design("lte-2x2")
 generator = np.random.default_rng(0)

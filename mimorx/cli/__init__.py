@@ -119,9 +119,10 @@ def _notices() -> Iterator[None]:
     usual = warnings.showwarning
 
     def show(message: Warning | str, category: type[Warning], *more: Any, **named: Any) -> None:
-        note(f"mimorx: {message}") if category is Notice else usual(
-            message, category, *more, **named
-        )
+        if category is Notice:
+            note(f"mimorx: {message}")
+        else:
+            usual(message, category, *more, **named)
 
     with warnings.catch_warnings():
         warnings.simplefilter("default", Notice)

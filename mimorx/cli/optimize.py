@@ -80,9 +80,8 @@ def command(
         _print(optimum, synthesised)
     if not optimum.met:
         cure = "; it also has an error floor" if optimum.floor else ""
-        cure += ". Raise --loss, or --frames for a narrower interval" + ", or drop --keep" * bool(
-            keep
-        )
+        cure += ". Raise --loss, or --frames for a narrower interval"
+        cure += ", or drop --keep" if keep else ""
         raise CheckFailed(
             f"no design could be shown to lose at most {loss:g} dB. "
             f"The best found is in {file}: {_loss_text(optimum)}{cure}"

@@ -160,7 +160,7 @@ class Design:
 
     @property
     def estimation(self) -> Estimator:
-        """`estimator`, likewise."""
+        """`estimator`, for work that needs it. A design without a burst is refused, as by `air`."""
         assert self.air and self.estimator
         return self.estimator
 

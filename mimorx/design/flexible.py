@@ -47,7 +47,7 @@ class Flexible:
             "streams": link.streams,
             "modulation": link.modulation,
             "block": code.block,
-            "vectors": -(-code.coded_bits // link.bits_per_vector),
+            "vectors": link.vectors_for(code.coded_bits),
             "passes": len(schedule.inner),
         }
         usual = {name: max(n, needed[name]) for name, n in code.flexible_limits(link).items()}

@@ -1,4 +1,4 @@
-"""A design's formats: the usual ones, wider ones where those would fail, and the notice."""
+"""A design's formats: the usual ones, wider ones where those would fail, and advice on them."""
 
 import math
 from collections.abc import Iterator, Mapping

@@ -32,7 +32,7 @@ _CLOCK = number(1, 5000)
 class Verilog(NamedTuple):
     top: str  # the module with AXI ports
     core: str  # the module inside it, with plain valid and ready
-    files: list[Path]  # the Verilog of `core`, then of `top`, then of any converter's top
+    files: list[Path]  # the Verilog of `core`, then of `top`, then of any DMA or converter's top
     design_file: Path  # every key written out, so that it gives the same RTL again
     datasheet: Path
 

@@ -13,7 +13,7 @@ from mimorx.ofdm.packets.scheme import SIGNAL
 from mimorx.ofdm.packets.signals import Header, HtSignal, Skip
 from mimorx.tables import wifi
 
-_CHUNK = 1 << 15
+_CHUNK = 1 << 15  # samples that are searched for preambles at a time
 _LARGEST_SLIP = 32
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 import numpy as np
 
 from mimorx.errors import InputError
-from mimorx.kinds.channel import Channel
+from mimorx.kinds.channel import Channel, Paths
 from mimorx.kinds.code import Code
 from mimorx.kinds.detector import Detector
 from mimorx.kinds.link import Link
@@ -178,7 +178,7 @@ class ChannelKind(Kind):
 
     keys: type[Channel] = Channel
     #: Delays in ns and powers in dB; None if it has no paths, and so cannot carry a burst.
-    paths: tuple[tuple[float, ...], tuple[float, ...]] | None = None
+    paths: Paths | None = None
     #: The key of `[channel]` that only this kind reads, and that chooses it if it is given.
     own_key: str | None = None
     #: Without one, the design cannot tell whether its formats suit the channel.

@@ -85,8 +85,3 @@ def _import_installed_plugins() -> None:
             fault = f"{type(error).__name__}: {error}"
             text = f"the installed plug-in {entry.name} ({entry.module}) is left out: {fault}"
             warnings.warn(text, Notice, stacklevel=1)
-
-
-def implementation(layer: Any, section: str, kind: str) -> Any:
-    """The class that implements `kind` in `layer`."""
-    return (DETECTORS if section == "detector" else CODES)[kind].require(layer)

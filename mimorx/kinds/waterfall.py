@@ -68,7 +68,7 @@ class Waterfall:
         def normals(*shape: int) -> np.ndarray:
             return random.standard_normal((MATRICES, *shape, 2)) @ [0.5**0.5, 0.5**0.5 * 1j]
 
-        senders = link.tx if scenario.precoder else link.streams
+        senders = link.senders(precoded=scenario.precoder is not None)
         h, most_fades = conditions.sampler(scenario.channel, normals(link.rx, senders))
         if scenario.channel.snr == "instantaneous":
             h = h / (np.sqrt(np.mean(abs(h) ** 2, axis=(1, 2), keepdims=True)) + 1e-30)

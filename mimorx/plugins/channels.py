@@ -9,7 +9,7 @@ import numpy as np
 from mimorx.design import Design
 from mimorx.errors import PluginError
 from mimorx.golden.link import fading
-from mimorx.kinds.channel import Channel
+from mimorx.kinds.channel import Channel, Paths
 from mimorx.kinds.keys import number
 from mimorx.kinds.records import ChannelKind, Layer
 from mimorx.kinds.registry import CHANNELS
@@ -47,7 +47,7 @@ class ChannelPlugin(Plugin):
         )
 
 
-def _paths(label: str, paths: Any) -> tuple[tuple[float, ...], tuple[float, ...]]:
+def _paths(label: str, paths: Any) -> Paths:
     table = np.array(paths, float)
     if table.shape[1:] != (2,) or not 1 <= len(table) <= _MOST_PATHS:
         raise PluginError(f"{label} must be 1 to {_MOST_PATHS} pairs of (delay in ns, power in dB)")

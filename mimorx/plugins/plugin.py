@@ -121,7 +121,7 @@ class Plugin:
             return self.classes[layer](*arguments.values())
 
     def call(self, layer: Layer, owner: Any, method: str, /, **arguments: Any) -> Answer:
-        """Likewise a method, of an instance or of the class."""
+        """Call a method of an instance or of the class, with arguments as in `create`."""
         label = self.label(layer, f"{method}({', '.join(arguments)})")
         with blamed(label):
             return Answer(label, getattr(owner, method)(*arguments.values()))

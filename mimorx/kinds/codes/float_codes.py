@@ -55,7 +55,7 @@ class Recursive(WholeWord):
 
     @property
     def segment(self) -> int:
-        """It is decoded in one run."""
+        """The whole block, since the BCJR decoder has one engine and no windows."""
         return self.block
 
     window_steps = segment

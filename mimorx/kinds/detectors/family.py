@@ -76,7 +76,7 @@ class Soft(Detector):
         return detector
 
     def check_link(self, link: Link) -> None:
-        """Most take any."""
+        """Refuse a link that is too large for this detector. Most have no such limit."""
 
     @property
     def title(self) -> str:

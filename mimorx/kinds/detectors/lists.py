@@ -179,7 +179,7 @@ class Joint(Planned):
 
     title: ClassVar[str] = "Joint demapper"
     default_cycles: ClassVar[int] = 16
-    unopposed: ClassVar[float] = 0.0  # no bit is
+    unopposed: ClassVar[float] = 0.0  # unused: every bit has both values in the list
 
     @classmethod
     def resolve(cls, given: Mapping[str, Any], link: Link) -> Self:

@@ -1,5 +1,5 @@
 # amaranth: UnusedElaboratable=no
-"""A plug-in's decoder takes one codeword at a time. Ours round it holds the frames in flight."""
+"""A plug-in's decoder, which takes one codeword at a time, and the LLR banks that go round it."""
 
 from amaranth import Cat, Const, Fragment, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring

@@ -8,7 +8,6 @@ import pytest
 from amaranth.sim import Simulator
 
 from mimorx import fixedpoint, load_design
-from mimorx.kinds.registry import implementation
 from mimorx.tables import qam
 
 MIXES, VECTORS = 15, 2  # mixes of modulations, and vectors of each
@@ -112,7 +111,7 @@ def test_the_rtl_equals_the_model_for_any_mix(case):
     mixes = [mixes[n] for n in np.resize(random.permutation(len(mixes)), MIXES)]
     if not core.flexible:
         mixes = [(link.axis_bits,) * link.streams] * MIXES
-    detector = implementation("hw", "detector", core.detector.kind)(core)
+    detector = core.detector_kind.hw(core)
     preparation = detector.preparation(core)
 
     observed, beside, wanted = [], [], []
@@ -121,7 +120,7 @@ def test_the_rtl_equals_the_model_for_any_mix(case):
         prior = random.integers(-high, high + 1, (1, VECTORS, link.bits_per_vector))
         prior[0, 0] //= 8
         places = [s * link.bits_per_symbol + b for s, own in enumerate(mix) for b in range(2 * own)]
-        model = implementation("fixedpoint", "detector", core.detector.kind)(core, None, mix)
+        model = core.detector_kind.fixedpoint(core, None, mix)
         llrs = model.detect(model.prepare(**codes), prior[..., places])
         modulation = {"axis_bits": mix} if core.flexible else {}
         for v in range(VECTORS):
