@@ -42,6 +42,19 @@ def contents(bursts):
 
 
 @both_models
+@pytest.mark.parametrize("doubled", [1, 2])
+def test_a_space_time_packet_that_is_cut_short_keeps_whole_pairs(model, doubled):
+    scheme = Scheme.of_mcs(8)._replace(stbc=doubled)
+    channel = np.random.default_rng(0).normal(size=(2, scheme.senders, 2)) @ [1, 1j]
+    first = np.pad(100 * channel @ modulate(frame(400), scheme), ((0, 0), (GAP, 0)))
+    second = on_air(frame(60, 1), Scheme.of_mcs(0))[:, GAP:]
+    for cut, symbols in ((2000, 16), (2080, 16), (2160, 18), (2240, 18)):
+        bursts = received(np.hstack([first[:, :cut], second, np.zeros((2, 4000))]), model)
+        assert len(bursts[0].points) == symbols * len(scheme.carriers)
+        assert contents(bursts) == [frame(60, 1)]
+
+
+@both_models
 def test_every_rate_and_format_is_received(model):
     schemes = [Scheme(*own) for own in wifi.LEGACY_SCHEMES.values()]
     for mcs in range(16):

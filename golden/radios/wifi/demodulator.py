@@ -76,7 +76,8 @@ class Demodulator:
             if (
                 late := np.flatnonzero(windows[first:stop] - ADVANCE + slip + wifi.FFT > limit)
             ).size:
-                return np.concatenate(parts)[: ((first + late[0]) | field.scheme.stbc) + 1]
+                last = (first + late[0]) | bool(field.scheme.stbc)  # STBC takes whole pairs
+                return np.concatenate(parts)[: last + 1]
             slip = round(-wifi.FFT * predicted[min(-first % SLIP_PERIOD, len(y) - 1)])
         return np.concatenate(parts)
 
