@@ -1,6 +1,7 @@
 # amaranth: UnusedElaboratable=no
 """The host's end of the serial link."""
 
+import os
 import random
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -57,7 +58,7 @@ class Connection:
         self.mismatches = 0
         self._store = Store(design.core, Outline.of(hw.build_block(design.core)))
         self._tag = random.randrange(256)  # unlike that of a reply meant for an earlier host
-        self._port = _open(port) if isinstance(port, str) else port
+        self._port = _open(os.fspath(port)) if isinstance(port, str | os.PathLike) else port
         try:
             status, _ = self._ask(Command.STATUS)
         except BaseException:

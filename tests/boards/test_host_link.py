@@ -196,3 +196,8 @@ def test_wrong_bits_fail_the_self_test_and_the_replay(power_on, monkeypatch):
 
     monkeypatch.setattr(fixedpoint.Receiver, "receive_codes", wrong_model)
     assert board.replay(*frames(2), frames=5).mismatches == board.mismatches == 2
+
+
+def test_a_port_may_be_named_by_a_path(tmp_path):
+    with pytest.raises(InputError, match=r"cannot open .*absent"):
+        Connection(TINY, tmp_path / "absent")
