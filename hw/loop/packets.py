@@ -57,7 +57,7 @@ class PacketReceiver(Receiver):
         Each stream's axis bits, in place of a descriptor: the vectors up to the next `last` are
         only detected, with no priors. Every frame must have left.
     detected : Out
-        Their LLRs, as on `tap`, `direct_latency` cycles after each was taken.
+        Their LLRs, as on `tap`, after the latencies of the preparation and the detector.
     """
 
     def __init__(self, design: Design, decoder: Decoder, tag_bits: int, matrices: int) -> None:
@@ -73,7 +73,6 @@ class PacketReceiver(Receiver):
             detected=Out(pulse(StructLayout(layouts.llrs(design, "llr") | {"last": 1}))),
         )
         self._place_bits = (self._vectors + (1 << _MARGIN_BITS) - 1).bit_length()
-        self.direct_latency = self.preparation.latency + 2 + self.detector.latency
 
     def _new_preparation(self, design: Design) -> Any:
         """A plug-in's, or one that searches, has to start afresh with every vector."""

@@ -63,6 +63,8 @@ class Timeline:
 
     def tick(self, time: int) -> Value:
         """High for the one cycle in which an item is at `time`."""
+        if time < 0:
+            raise ValueError("nothing can know of an item before the cycle that takes it")
         while len(self._ticks) <= time:
             later = Signal(name=f"tick{len(self._ticks)}")
             self._root.d.sync += later.eq(self._ticks[-1])
