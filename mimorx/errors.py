@@ -1,5 +1,10 @@
 """The errors that a user is meant to read: each names the cause and the cure."""
 
+from collections.abc import Callable
+
+#: Takes a remark for the user, in a call that reports as it goes and so does not warn.
+Notify = Callable[[str], None]
+
 
 class MimorxError(Exception):
     """Base of every error that mimorx raises on purpose."""

@@ -9,10 +9,9 @@ import numpy as np
 from mimorx import fixedpoint, hw
 from mimorx.design import Design
 from mimorx.errors import CheckFailed, InputError
-from mimorx.fixedpoint.frontend.sync import Read
 from mimorx.frames.packets import Packet
 from mimorx.frames.reception import Reception
-from mimorx.ofdm.conditioning import SETTLING_BLOCKS
+from mimorx.ofdm.conditioning import SETTLING_BLOCKS, Read
 from mimorx.ofdm.front_end import dc_block
 from mimorx.ofdm.packets.contents import Mpdu
 from mimorx.ofdm.packets.scheme import SIGNAL, Scheme

@@ -40,7 +40,8 @@ def command(
         typer.Option(
             metavar="M,M",
             help="Measure any of the models float, fixed and rtl. The default is float, and also "
-            "fixed if the design has it.",
+            "fixed if the detector and the code have a bit-true model. With a key that only the "
+            "float model has, give --models float.",
         ),
     ] = None,
     frames: Annotated[

@@ -1,11 +1,12 @@
 """The standard packets of a recording, one by one, in any model."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from mimorx.design import Design
 from mimorx.design.packets import packet_core, packet_radio
+from mimorx.errors import Notify
 from mimorx.frames.packets import Carriers, Packet, read_packets
 from mimorx.golden import qam
 from mimorx.io.recordings import Recording
@@ -16,11 +17,9 @@ from mimorx.radio.scaling import at_unit_peak, in_codes
 from mimorx.radio.survey import Survey
 from mimorx.tables import wifi
 
-Notice = Callable[[str], None]
-
 
 def packets(
-    design: Design, recording: Recording, size: Survey, model: str, notice: Notice
+    design: Design, recording: Recording, size: Survey, model: str, notice: Notify
 ) -> Iterator[Burst]:
     """The receiver is built for the recording's antennas, and for as many streams."""
     formats = packet_core(design, recording.antennas).formats
@@ -43,7 +42,7 @@ def packets(
 
 
 def _read(
-    design: Design, recording: Recording, size: Survey, model: str, notice: Notice
+    design: Design, recording: Recording, size: Survey, model: str, notice: Notify
 ) -> Iterator[Packet]:
     length, antennas = recording.length, recording.antennas
     if model == "float":

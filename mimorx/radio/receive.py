@@ -1,12 +1,13 @@
 """The bursts of a recording, one by one, in any model."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mimorx.design import Design
+from mimorx.errors import Notify
 from mimorx.frames import levels
 from mimorx.io.recordings import Recording
 from mimorx.kinds.keys import choice, refuse
@@ -21,8 +22,6 @@ from mimorx.radio.scaling import at_unit_peak, in_codes, resting_dc_codes
 from mimorx.radio.survey import Survey, size_of, survey
 from mimorx.radio.tuning import shifted, tuned, without_dc
 
-Notice = Callable[[str], None]
-
 
 def usual_model(design: Design) -> str:
     """For a recording: fixed, unless only the float model has the design's front end."""
@@ -36,7 +35,7 @@ def receive(
     design: Design,
     recording: Any,
     model: str = "fixed",
-    notice: Notice = lambda text: None,
+    notice: Notify = lambda text: None,
     *,
     centre_offset_hz: float = 0.0,
 ) -> Iterator[Burst]:
@@ -61,7 +60,7 @@ def receive(
 
 
 def _bursts(
-    design: Design, recording: Recording, size: Survey, model: str, notice: Notice
+    design: Design, recording: Recording, size: Survey, model: str, notice: Notify
 ) -> Iterator[Burst]:
     """A carrier offset beyond the front end's reach is first tuned out, as a mixer would."""
     block, history = dc_block(design.air), dc_history(design)
@@ -78,7 +77,7 @@ def _bursts(
 
 
 def _whole(
-    design: Design, starts: Iterator[int], recording: Recording, notice: Notice
+    design: Design, starts: Iterator[int], recording: Recording, notice: Notify
 ) -> Iterator[int]:
     """A late path may put the last few samples beyond the end, where they do little harm."""
     ofdm = design.air
@@ -91,12 +90,12 @@ def _whole(
             notice(f"it is cut short: {place} does not end in it, and is left out")
 
 
-def _tell_of_floor(design: Design, n0: np.ndarray, ok: np.ndarray, notice: Notice) -> None:
+def _tell_of_floor(design: Design, n0: np.ndarray, ok: np.ndarray, notice: Notify) -> None:
     if text := levels.lost_to_floor(design, n0, ok):
         notice(text)
 
 
-def _in_float(design: Design, recording: Recording, notice: Notice) -> Iterator[Burst]:
+def _in_float(design: Design, recording: Recording, notice: Notify) -> Iterator[Burst]:
     from mimorx import golden
     from mimorx.golden import qam
     from mimorx.golden.frontend import front_end, sync
@@ -119,7 +118,7 @@ def _in_float(design: Design, recording: Recording, notice: Notice) -> Iterator[
 
 
 def _in_integers(
-    design: Design, recording: Recording, size: Survey, model: str, notice: Notice
+    design: Design, recording: Recording, size: Survey, model: str, notice: Notify
 ) -> Iterator[Burst]:
     from mimorx import fixedpoint
     from mimorx.fixedpoint.frontend import FrontEnd

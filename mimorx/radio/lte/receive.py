@@ -12,7 +12,7 @@ from mimorx.design import Design
 from mimorx.design.lte import lte_front_end
 from mimorx.design.packets import radio_formats
 from mimorx.design.transport import lte_core
-from mimorx.errors import InputError
+from mimorx.errors import InputError, Notify
 from mimorx.frames.transport import TransportBlock
 from mimorx.golden.radios.lte.search import Found
 from mimorx.io.recordings import Recording
@@ -28,7 +28,6 @@ from mimorx.radio.scaling import at_unit_peak, in_codes, resting_dc_codes
 from mimorx.radio.survey import Survey, size_of, survey
 from mimorx.radio.tuning import tuned, without_dc
 
-Notice = Callable[[str], None]
 _SAME_RATE = 1e-4  # the tracker follows a clock that is off by this much
 _HISTORY = 3 * SUBFRAMES  # that the cell search reads back over
 
@@ -43,7 +42,7 @@ def receive(
     recording: Recording,
     source: GrantsSource,
     model: str,
-    notice: Notice,
+    notice: Notify,
     centre_offset_hz: float,
     earlier: Mapping[str, np.ndarray] | None,
 ) -> GrantsReceived:
@@ -100,7 +99,7 @@ def _core(design: Design, cell: Cell, grants: Sequence[lte.Grant], antennas: int
 
 
 def _identified(
-    cell: Cell, grants: Sequence[lte.Grant], search: Callable[[Cell], Found | None], notice: Notice
+    cell: Cell, grants: Sequence[lte.Grant], search: Callable[[Cell], Found | None], notice: Notify
 ) -> tuple[Cell, Found | None] | None:
     """The cell with all its keys, and the timing if a search gave one. None if it cannot be had."""
     is_timed = all(grant.start is not None for grant in grants)
@@ -127,7 +126,7 @@ def _identified(
 
 
 def _in_time(
-    cell: Cell, grants: Sequence[lte.Grant], starts: Sequence[int], length: int, notice: Notice
+    cell: Cell, grants: Sequence[lte.Grant], starts: Sequence[int], length: int, notice: Notify
 ) -> list[int]:
     """The grants whose subframes the recording holds, the earliest first."""
     spans = [(start, start + cell.length) for start in starts]
@@ -142,7 +141,7 @@ def _model(
     recording: Recording,
     size: Survey,
     model: str,
-    notice: Notice,
+    notice: Notify,
 ) -> _Model:
     if model == "float":
         from mimorx.golden.radios.lte import blocks, front_end
@@ -192,7 +191,7 @@ def _give_hints(
     blocks: Sequence[GrantedBlock],
     without_pilots: set[int],
     search: Callable[[Cell], Found | None],
-    notice: Notice,
+    notice: Notify,
 ) -> None:
     failed = {block.grant for block in blocks if not block.ok}
     if unseen := failed & without_pilots:

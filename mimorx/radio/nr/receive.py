@@ -7,7 +7,7 @@ import numpy as np
 
 from mimorx.design import Design
 from mimorx.design.transport import transport_core
-from mimorx.errors import InputError
+from mimorx.errors import InputError, Notify
 from mimorx.frames.inputs import checked_array
 from mimorx.frames.transport import GrantDecoder, checked_vectors
 from mimorx.golden.radios.nr import front_end
@@ -25,7 +25,6 @@ from mimorx.radio.scaling import at_unit_peak
 from mimorx.radio.survey import survey
 from mimorx.radio.tuning import tuned
 
-Notice = Callable[[str], None]
 #: For each grant in the order of time, its place in the file and its slot's grid.
 Slots = Iterable[tuple[int, Seen]]
 _SAME_RATE = 1e-6
@@ -37,7 +36,7 @@ def receive(
     recording: Recording,
     source: GrantsSource,
     model: str,
-    notice: Notice,
+    notice: Notify,
     centre_offset_hz: float,
     earlier: Mapping[str, np.ndarray] | None,
 ) -> GrantsReceived:
@@ -56,7 +55,7 @@ def receive_grid(
     grid: np.ndarray,
     source: GrantsSource,
     model: str,
-    notice: Notice,
+    notice: Notify,
     earlier: Mapping[str, np.ndarray] | None,
 ) -> GrantsReceived:
     """One slot, as (antennas, symbols, subcarriers); or as MATLAB has it, with those reversed."""
@@ -84,7 +83,7 @@ def _from_samples(
     design: Design,
     grants: Sequence[nr.Grant],
     recording: Recording,
-    notice: Notice,
+    notice: Notify,
     centre_offset_hz: float,
 ) -> Iterator[tuple[int, Seen]]:
     size, first = survey(design, recording, notice), grants[0].slot_at(recording.sample_rate)
@@ -114,7 +113,7 @@ def _decoded(
     antennas: int,
     slots: Slots,
     model: str,
-    notice: Notice,
+    notice: Notify,
     earlier: Mapping[str, np.ndarray] | None,
 ) -> GrantsReceived:
     layers = [grant.layers for grant in grants]
@@ -163,7 +162,7 @@ def _model(core: Design, model: str) -> tuple[GrantDecoder, Callable[..., list[n
     return TransportDecoder(core), vector_codes
 
 
-def _give_hints(blocks: Sequence[GrantedBlock], incomplete: set[int], notice: Notice) -> None:
+def _give_hints(blocks: Sequence[GrantedBlock], incomplete: set[int], notice: Notify) -> None:
     failed = {block.grant for block in blocks if not block.ok} - incomplete
     unseen = failed & {block.grant for block in blocks if block.snr_db < _LEAST_SNR_DB}
     if incomplete:

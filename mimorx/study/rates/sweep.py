@@ -61,7 +61,7 @@ def error_rates(
 ) -> Sweep:
     """Measure the error rates of `models` ("float", "fixed", "rtl") on common frames.
 
-    Left out, `models` are float and, if the design has it, fixed.
+    Left out, `models` are float and, if the detector and the code have it, fixed.
     A point ends when every model has `errors` frame errors (0: never), or after `frames`.
     `target_ber` asks for thresholds, and adds points where the curve is too steep to read.
     The work runs on `jobs` threads (default: every core) or on the Dask `scheduler`; the counts
