@@ -1,7 +1,6 @@
 """Measure the tables in docs/reference/reproduced.md again. All of them take hours.
 
     python benchmarks/reproduced.py [NAME[:ROWS] ...]
-    python benchmarks/reproduced.py --unbounded
 
 Each row is replaced as it ends, and the summary with it. Measurements are kept in
 build/reproduced, so a run resumes.
@@ -15,7 +14,7 @@ from pathlib import Path
 from mimorx.cli.reproduce import COLUMNS, cells
 from mimorx.files import write_whole
 from mimorx.study import Row, published_results, reproduce
-from mimorx.study.published import bootstrapped_results, row_names, summary
+from mimorx.study.published import row_names, summary
 
 CHECKOUT = Path(__file__).parent.parent
 _SUMMARY_COLUMNS = ["result", "rows", "agrees", "undecided", "lower", "higher", "no upper bound"]
@@ -74,20 +73,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME[:ROWS]")
     parser.add_argument(
-        "--unbounded", action="store_true", help="only slow-fading rows that have no upper bound"
-    )
-    parser.add_argument(
         "--page", type=Path, default=CHECKOUT / "docs" / "reference" / "reproduced.md"
     )
     arguments = parser.parse_args()
     page, wanted = arguments.page, arguments.names or published_results()
-    if arguments.unbounded:
-        wanted = [
-            f"{name}:{row.name}"
-            for name in bootstrapped_results()
-            for row in page_rows(page.read_text("utf-8"), name)
-            if row.high is None and name in wanted
-        ]
     for name, _, rows in (own.partition(":") for own in wanted):
         for row in reproduce(name, rows=rows, folder=CHECKOUT / "build" / "reproduced"):
             print(name, *cells(row), sep=" | ", flush=True)

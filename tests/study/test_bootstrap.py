@@ -118,18 +118,28 @@ def test_a_gap_has_no_lower_end_if_its_reference_has_no_upper(monkeypatch):
     assert (row.measured, row.low, row.verdict) == (1.5, None, "undecided")
 
 
-def test_the_benchmark_measures_the_unbounded_rows_alone(checkout, tmp_path, monkeypatch):
+def test_a_row_may_have_a_measure_of_its_own(monkeypatch):
+    figures = iter([Figure(3, 2.9, 3.1), Figure(2, 1.9, 2.1)])
+
+    def measure(design, options):
+        assert "measure" not in options  # or the figure that was stored before would not be found
+        return next(figures)
+
+    monkeypatch.setattr(measures, "MEASURES", {"fading_ebn0": measure})
+    [row] = published.reproduce("turbo-equalisation", rows="GOPT")
+    assert (row.measured, row.verdict) == (1, "agrees")
+
+
+def test_the_benchmark_replaces_the_named_rows_alone(checkout, tmp_path, monkeypatch):
     text = (checkout / "docs" / "reference" / "reproduced.md").read_text(encoding="utf-8")
     rows = list(reproduced.page_rows(text, "short-window"))
-    for row, high in zip(rows, [9, None, 9, 9], strict=True):
-        text = reproduced.with_row(text, "short-window", replace(row, low=-9, high=high))
     (page := tmp_path / "page.md").write_text(text, encoding="utf-8")
     new = {row.name: [replace(row, low=-8, high=8)] for row in rows}
     monkeypatch.setattr(reproduced, "reproduce", lambda name, rows, folder: new[rows])
-    monkeypatch.setattr("sys.argv", ["", "short-window", "--unbounded", "--page", str(page)])
+    monkeypatch.setattr("sys.argv", ["", f"short-window:{rows[1].name}", "--page", str(page)])
     reproduced.main()
     after = reproduced.page_rows(page.read_text(encoding="utf-8"), "short-window")
-    assert [row.high for row in after] == [9, 8, 9, 9]
+    assert list(after) == [rows[0], *new[rows[1].name], *rows[2:]]
 
 
 def test_the_pages_verdicts_and_summary_follow_from_its_intervals(checkout):

@@ -54,11 +54,6 @@ def published_results() -> dict[str, str]:
     return {name: result["title"] for name, result in _results().items() if "title" in result}
 
 
-def bootstrapped_results() -> list[str]:
-    """Those on slowly fading channels, whose intervals come from a bootstrap over frames."""
-    return [name for name, result in _results().items() if result.get("measure") in EARLIER]
-
-
 def summary(rows: Sequence[Row]) -> dict[str, int]:
     """How many rows there are, how many have each verdict, and how many have no upper bound."""
     verdicts = {own: sum(row.verdict == own for row in rows) for own in VERDICTS}
@@ -97,8 +92,9 @@ def reproduce(
         memory = Memory(path, stored_only=stored_only)
 
         def figure_of(title: str, settings: dict[str, Any]) -> Figure | None:
+            newest = settings.pop("measure", result["measure"])
             sides = _sides(title, settings, quick).items()
-            for measure in filter(None, (result["measure"], EARLIER.get(result["measure"]))):
+            for measure in filter(None, (newest, EARLIER.get(newest))):
                 with contextlib.suppress(NotStored):
                     wanted = (measurement(name, side, measure, keys) for side, keys in sides)
                     return _figure(*map(memory.value, wanted))
