@@ -21,13 +21,16 @@ from mimorx.study.wordlength.sensitivity import measure_sensitivity
 from mimorx.study.wordlength.space import (
     Variable,
     free_variables,
+    lengthened,
     trimmed,
     widened,
     with_default_formats,
 )
 
 DEFAULT_FRAMES, LEAST_FRAMES = 40_000, 2_000
-_ATTEMPTS = 3
+#: Candidates that the estimator chooses, and then those that only lengthen the one before. With few
+#: frames the descent takes some steps that seem free by chance, and every choice would keep them.
+_CHOSEN, _LENGTHENED = 3, 2
 _REACH = 10  # steps of the waterfall; the estimator cannot tell larger losses apart
 
 
@@ -90,7 +93,7 @@ def optimize_formats(
 
     def advance() -> None:
         if progress:
-            progress(next(done), total)
+            progress(min(next(done), total), total)
 
     waterfall = find_waterfall(receiver, seed)
     needed = least_iwls(wide, waterfall, seed)
@@ -108,18 +111,23 @@ def optimize_formats(
     # About the half-width of the confirmation's interval, and as much again for the estimator.
     margin = 2.4 * waterfall.step_db / math.sqrt(TARGET_FER * frames)
     aim = reach - margin
-    for attempt in range(_ATTEMPTS + 1):
+    winner = descent.smallest_within(aim)
+    for attempt in itertools.count():
         advance()
-        winner = descent.smallest_within(aim) if attempt < _ATTEMPTS else wide
         fresh = range(attempt * frames, (attempt + 1) * frames)
         loss = count_loss(winner, waterfall, fresh, seed + 1)
         floor = has_floor(winner, waterfall, frames // 10, seed + 1)
         met = loss.high <= loss_db and not floor
         if met or winner == wide:
             break
-        # The count has the last word: scale the estimator's reading by how far the count was over.
-        share = 0.5 if floor else (loss_db - margin) / max(loss.db, margin)
-        aim = estimator.loss(winner) * min(max(share, 0.25), 0.9)
+        if attempt + 1 < _CHOSEN:
+            # The count has the last word: scale the estimator's reading by how far it was over.
+            share = 0.5 if floor else (loss_db - margin) / max(loss.db, margin)
+            winner = descent.smallest_within(estimator.loss(winner) * min(max(share, 0.25), 0.9))
+        elif attempt + 1 < _CHOSEN + _LENGTHENED:
+            winner = lengthened(winner, wide, variables)
+        else:
+            winner = wide
 
     front = tuple(Candidate(step, area(step), estimator.loss(step)) for step in descent.path)
     if progress:

@@ -1,6 +1,6 @@
 """The formats that a search may choose from, and the steps between them."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Literal, NamedTuple
 
 from mimorx.design import Design
@@ -30,9 +30,12 @@ class Variable(NamedTuple):
         format = design.formats[self.signal]
         pair = {"iwl": format.iwl, "fwl": format.fwl} | {self.part: self.of(design) + bits}
         try:
-            return design.replace({f"formats.{self.signal}": list(pair.values())})
+            changed = design.replace({f"formats.{self.signal}": list(pair.values())})
+            if bits < 0 and _bounds_an_llr(design, self.signal):
+                changed.code_kind.fixedpoint(changed)  # its step may be too coarse for an offset
         except InputError:
             return None
+        return changed
 
 
 def free_signals(design: Design, keep: Collection[str] = ()) -> list[str]:
@@ -98,6 +101,14 @@ def trimmed(wide: Design, least_iwls: Mapping[str, int], keep: Collection[str]) 
                 break
             wide = nearer
     return wide
+
+
+def lengthened(design: Design, wide: Design, variables: Iterable[Variable]) -> Design:
+    """One bit more in each variable that is shorter than in `wide`."""
+    for variable in variables:
+        if variable.of(design) < variable.of(wide):
+            design = variable.changed(design, 1) or design
+    return design
 
 
 def _bounds_an_llr(design: Design, signal: str) -> bool:

@@ -1,16 +1,17 @@
 import json
+from dataclasses import replace
 
 import pytest
 
 from mimorx import Notice, fixedpoint
 from mimorx.design import load_design
-from mimorx.study.wordlength import estimate_area, optimize_formats
+from mimorx.study.wordlength import estimate_area, optimize_formats, search
 from mimorx.study.wordlength.estimator import LossEstimator
 from mimorx.study.wordlength.floors import has_floor, least_iwls
 from mimorx.study.wordlength.frames import failures, find_waterfall
 from mimorx.study.wordlength.loss import count_loss
 from mimorx.study.wordlength.sensitivity import smoothed
-from mimorx.study.wordlength.space import free_signals, widened
+from mimorx.study.wordlength.space import Variable, free_signals, widened
 
 TINY = load_design("tiny")
 WIDE = widened(TINY, ())
@@ -75,6 +76,30 @@ def test_the_command_writes_a_smaller_design_within_the_budget(cli, tmp_path):
     assert (tmp_path / "small-area.png").read_bytes().startswith(b"\x89PNG")
     waterfall = find_waterfall(fixedpoint.Receiver(found), seed=5)
     assert count_loss(found, waterfall, range(10_000), seed=5).low <= 0.8
+
+
+def test_no_step_makes_the_llrs_coarser_than_the_decoders_offset():
+    design = TINY.replace({"code.kind": "ldpc", "code.block": 324, "formats.llr": [4, 2]})
+    assert design.code.offset == 0.5
+    assert Variable("llr", "fwl").changed(design, -1).formats.llr.fwl == 1
+    assert Variable("llr", "fwl").changed(design, -2) is None
+
+
+@pytest.mark.parametrize(("failing", "added_bits"), [(3, 1), (4, 2)])
+def test_a_candidate_that_keeps_failing_grows_by_a_bit(
+    monkeypatch, coarse_loss, failing, added_bits
+):
+    design = TINY.replace({"detector.kind": "lmmse", "code.kind": "none", "link.rx": 4})
+    tried = []
+
+    def count(candidate, *arguments):
+        tried.append(candidate.formats.h.fwl)
+        return replace(coarse_loss, db=0, high=9 if len(tried) <= failing else 0)
+
+    monkeypatch.setattr(search, "count_loss", count)
+    optimum = optimize_formats(design, 1.5, keep=set(free_signals(design)) - {"h"}, frames=2000)
+    assert optimum.met
+    assert optimum.design.formats.h.fwl == tried[2] + added_bits < design.formats.h.fwl + 3
 
 
 @pytest.mark.budget
