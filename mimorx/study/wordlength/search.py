@@ -111,6 +111,9 @@ def optimize_formats(
     # About the half-width of the confirmation's interval, and as much again for the estimator.
     margin = 2.4 * waterfall.step_db / math.sqrt(TARGET_FER * frames)
     aim = reach - margin
+    # No word need be longer than in the design as given, if that seems to be within the budget.
+    is_given_enough = estimator.loss(design) <= aim and start_area < area(wide)
+    ceiling = design if is_given_enough else wide
     winner = descent.smallest_within(aim)
     for attempt in itertools.count():
         advance()
@@ -123,11 +126,13 @@ def optimize_formats(
         if attempt + 1 < _CHOSEN:
             # The count has the last word: scale the estimator's reading by how far it was over.
             share = 0.5 if floor else (loss_db - margin) / max(loss.db, margin)
-            winner = descent.smallest_within(estimator.loss(winner) * min(max(share, 0.25), 0.9))
+            least = max(estimator.loss(wide), 0)  # which no word length can win back
+            excess = (estimator.loss(winner) - least) * min(max(share, 0.25), 0.9)
+            winner = descent.smallest_within(least + max(excess, 0))
         elif attempt + 1 < _CHOSEN + _LENGTHENED:
-            winner = lengthened(winner, wide, variables)
+            winner = lengthened(winner, ceiling, variables)
         else:
-            winner = wide
+            winner = wide if winner == ceiling else ceiling
 
     front = tuple(Candidate(step, area(step), estimator.loss(step)) for step in descent.path)
     if progress:

@@ -103,10 +103,10 @@ def trimmed(wide: Design, least_iwls: Mapping[str, int], keep: Collection[str]) 
     return wide
 
 
-def lengthened(design: Design, wide: Design, variables: Iterable[Variable]) -> Design:
-    """One bit more in each variable that is shorter than in `wide`."""
+def lengthened(design: Design, ceiling: Design, variables: Iterable[Variable]) -> Design:
+    """One bit more in each variable that is shorter than in `ceiling`."""
     for variable in variables:
-        if variable.of(design) < variable.of(wide):
+        if variable.of(design) < variable.of(ceiling):
             design = variable.changed(design, 1) or design
     return design
 

@@ -85,7 +85,7 @@ def test_no_step_makes_the_llrs_coarser_than_the_decoders_offset():
     assert Variable("llr", "fwl").changed(design, -2) is None
 
 
-@pytest.mark.parametrize(("failing", "added_bits"), [(3, 1), (4, 2)])
+@pytest.mark.parametrize(("failing", "added_bits"), [(3, 1), (4, 2), (5, 9)])
 def test_a_candidate_that_keeps_failing_grows_by_a_bit(
     monkeypatch, coarse_loss, failing, added_bits
 ):
@@ -99,7 +99,8 @@ def test_a_candidate_that_keeps_failing_grows_by_a_bit(
     monkeypatch.setattr(search, "count_loss", count)
     optimum = optimize_formats(design, 1.5, keep=set(free_signals(design)) - {"h"}, frames=2000)
     assert optimum.met
-    assert optimum.design.formats.h.fwl == tried[2] + added_bits < design.formats.h.fwl + 3
+    assert optimum.design.formats.h.fwl == min(tried[2] + added_bits, design.formats.h.fwl)
+    assert tried[2] + 2 < design.formats.h.fwl
 
 
 @pytest.mark.budget
