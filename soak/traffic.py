@@ -1,33 +1,37 @@
 """Many designs, and many frames, against the bit-true model."""
 
 import json
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 
-from mimorx import MimorxError, load_design
+from mimorx import MimorxError, Notice, load_design
 from mimorx.cli.sim import replay_command
 from mimorx.frames.control import has_control_word
 from mimorx.hw.blocks import decodes
 from mimorx.sim import simulate
-from mimorx.sim.random_designs import random_design
+from mimorx.sim.random_designs import SUBJECTS, random_design
 
-DESIGNS = 240
+#: The tests marked soak have the seeds before these, one for each subject.
+SEEDS = range(len(SUBJECTS), 240)
 BATCHES, BATCH_FRAMES = 40, 250
-_DESIGN_EBN0_DB = (-2, 15)
+_DESIGN_EBN0_DB, _RADIO_EBN0_DB = (-2, 15), (8, 15)  # a radio must find a burst to be compared
 _DEFAULT_EBN0_DB = (0.75, 5, 3, 5, 2, 5, 4, 5, 1.25, 5)
 
 
 def _failure(seed: int) -> str | None:
-    design, block = random_design(seed)
+    with warnings.catch_warnings(action="ignore", category=Notice):  # many are poor designs
+        design, block = random_design(seed)
     options = {"block": block, "simulator": "icarus", "frames": 2, "stall": 0.2, "seed": seed}
     mixed = decodes(block) and has_control_word(design)
+    levels = _RADIO_EBN0_DB if block == "radio" else _DESIGN_EBN0_DB
     try:
-        fault = simulate(design, ebn0_db=_DESIGN_EBN0_DB, mixed=mixed, **options).first_mismatch
+        fault = simulate(design, ebn0_db=levels, mixed=mixed, **options).first_mismatch
     except MimorxError as error:
         fault = str(error)
     if fault is None:
         return None
     flags = {f"--{name}": value for name, value in options.items()}
-    flags["--ebn0"] = ",".join(map(str, _DESIGN_EBN0_DB))
+    flags["--ebn0"] = ",".join(map(str, levels))
     settings = [f"{name}={json.dumps(value)}" for name, value in design.given]
     return f"design {seed}: {fault}\n  {replay_command(None, settings, flags, mixed)}"
 
@@ -35,10 +39,10 @@ def _failure(seed: int) -> str | None:
 def random_designs() -> bool:
     failures = 0
     with ProcessPoolExecutor() as pool:
-        for failure in filter(None, pool.map(_failure, range(DESIGNS))):
+        for failure in filter(None, pool.map(_failure, SEEDS)):
             failures += 1
             print(failure, flush=True)
-    print(f"Random designs: {failures} of {DESIGNS} differ from the model")
+    print(f"Random designs: {failures} of {len(SEEDS)} differ from the model")
     return not failures
 
 
