@@ -21,7 +21,8 @@ _DEFAULT_EBN0_DB = (0.75, 5, 3, 5, 2, 5, 4, 5, 1.25, 5)
 def _failure(seed: int) -> str | None:
     with warnings.catch_warnings(action="ignore", category=Notice):  # many are poor designs
         design, block = random_design(seed)
-    options = {"block": block, "simulator": "icarus", "frames": 2, "stall": 0.2, "seed": seed}
+    simulator = "compiled" if block == "radio" else "icarus"  # which takes minutes for two bursts
+    options = {"block": block, "simulator": simulator, "frames": 2, "stall": 0.2, "seed": seed}
     mixed = decodes(block) and has_control_word(design)
     levels = _RADIO_EBN0_DB if block == "radio" else _DESIGN_EBN0_DB
     try:
