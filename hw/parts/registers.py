@@ -4,7 +4,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth import Cat, Module, Mux, Shape, Signal, Value
 from amaranth.lib.memory import Memory
 
 _LONGEST_CHAIN = 4  # of registers
@@ -100,16 +100,22 @@ class Ram:
         self._m = m
         # A table made of LUTs would be many levels deep.
         attrs = {"rom_style": "block"} if init else {"no_rw_check": 1}
-        self._memory = Memory(shape=shape, depth=max(depth, 2), init=init, attrs=attrs)
-        m.submodules[name] = self._memory
+        self._shape, self._memory = shape, None
+        if Shape.cast(shape).width:  # Yosys crashes on words of no bits, such as a sole slot's
+            self._memory = Memory(shape=shape, depth=max(depth, 2), init=init, attrs=attrs)
+            m.submodules[name] = self._memory
 
     def write(self, address: Any, data: Any, enable: Any) -> None:
         """Add a write port."""
+        if self._memory is None:
+            return
         port = self._memory.write_port()
         self._m.d.comb += [port.addr.eq(address), port.data.eq(data), port.en.eq(enable)]
 
     def read(self, address: Any, enable: Any = 1) -> Any:
         """Add a read port. Its word comes a cycle later, and is held while `enable` is low."""
+        if self._memory is None:
+            return Signal(self._shape)
         port = self._memory.read_port()
         self._m.d.comb += [port.addr.eq(address), port.en.eq(enable)]
         return port.data
