@@ -24,7 +24,9 @@ def test_a_random_design_equals_the_model(seed):
     design, block = random_design(seed)
     mixed = decodes(block) and has_control_word(design)
     levels = [8, 15] if block == "radio" else [-2, 15, 3]
-    options = {"frames": len(levels), "ebn0_db": levels, "stall": 0.2, "simulator": "icarus"}
+    # Icarus shows an X, but may take half an hour for a large radio's bursts.
+    simulator = "compiled" if block == "radio" and seed not in QUICK + IN_CI else "icarus"
+    options = {"frames": len(levels), "ebn0_db": levels, "stall": 0.2, "simulator": simulator}
     assert simulate(design, block=block, mixed=mixed, seed=seed, **options).first_mismatch is None
 
 
