@@ -8,6 +8,7 @@ are little-endian 32-bit words.
 """
 
 import json
+import math
 import random
 from collections import deque
 from collections.abc import Iterator
@@ -35,6 +36,11 @@ class Job:
     seed: int = 0
     slots: int = 0  # a frame is dropped if it is due while the block holds so many
     hold: tuple[int, int] = (0, 0)  # the output is stalled from one cycle until before the other
+
+    @property
+    def linger(self) -> int:
+        """It outlasts the wait for a paced beat, since a radio's last samples follow its output."""
+        return LINGER + math.ceil(self.pace)
 
     @property
     def streams(self) -> dict[str, Port]:
@@ -114,7 +120,7 @@ class Traffic:
         if self._received < self._output_beats:
             self._last_due = self._cycle
             return self._cycle - self._last_handshake < self._job.patience
-        return self._cycle - max(self._last_handshake, self._last_due) < LINGER
+        return self._cycle - max(self._last_handshake, self._last_due) < self._job.linger
 
     def _admit(self) -> None:
         """Give the frame that is due a slot, or else skip its beats."""

@@ -16,7 +16,7 @@ from mimorx.hw.blocks import outline_of
 from mimorx.hw.generated import generate
 from mimorx.hw.outline import Outline
 from mimorx.sim import builds
-from mimorx.sim.job import LINGER, Job, Traffic
+from mimorx.sim.job import Job, Traffic
 
 _ELABORATING = threading.Lock()  # threads share the component
 
@@ -58,7 +58,14 @@ class Runner:
         )(job)
 
     def _run_harness(self, job: Job) -> None:
-        options = (job.output_beats, job.patience, LINGER, job.stall, job.pace, job.seed % 2**63)
+        options = (
+            job.output_beats,
+            job.patience,
+            job.linger,
+            job.stall,
+            job.pace,
+            job.seed % 2**63,
+        )
         done = subprocess.run(
             [self._built, *map(str, (*options, job.slots, *job.hold))],
             cwd=job.folder,

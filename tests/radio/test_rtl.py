@@ -146,3 +146,9 @@ def test_an_exported_block_passes_lint_and_its_testbench(small, tmp_path, monkey
 def test_a_burst_with_no_rtl_is_refused(name, block, message):
     with pytest.raises(InputError, match=message):
         hw.build_block(load_design(name), block)
+
+
+def test_samples_that_follow_the_last_output_are_sent_however_slowly(small):
+    options = {"block": "frontend", "frames": 1, "ebn0_db": 25, "simulator": "compiled"}
+    run = sim.simulate(small, pace=400, **options)
+    assert (run.mismatches, run.late_cycles) == (0, 0)
