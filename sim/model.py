@@ -1,14 +1,14 @@
 """The RTL as a third model, for any data."""
 
 import functools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from mimorx import fixedpoint, hw
 from mimorx.design import Design
-from mimorx.errors import CheckFailed, InputError
+from mimorx.errors import CheckFailed, InputError, Notify
 from mimorx.frames.packets import Packet
 from mimorx.frames.reception import Reception
 from mimorx.ofdm.conditioning import SETTLING_BLOCKS, Read
@@ -128,7 +128,7 @@ class _RtlPacket(Packet):
 
 
 def receive_packets(
-    design: Design, codes: np.ndarray, notice: Callable[[str], None], simulator: str | None = None
+    design: Design, codes: np.ndarray, notice: Notify, simulator: str | None = None
 ) -> Iterator[Packet]:
     """What the packet radio finds in a whole recording's codes, at a pace that it keeps up with.
 

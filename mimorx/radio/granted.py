@@ -1,12 +1,13 @@
 """What `receive` and `transmit` give for a grants file, in any cellular standard."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from mimorx.errors import Notify
 from mimorx.ofdm.grants import Scheduled
 
 _KEPT_NAME = re.compile(r"combined_(\d{1,5})_([01])")
@@ -79,7 +80,7 @@ def whole_in_time(
     length: int,
     slack: int,
     unit: str,
-    notice: Callable[[str], None],
+    notice: Notify,
 ) -> set[int]:
     """The grants whose samples a recording holds, give or take `slack`. Others draw a notice."""
     early = {i for i, (start, _) in enumerate(spans) if start < -slack}

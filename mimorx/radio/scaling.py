@@ -1,11 +1,11 @@
 """A recording at the level that a model takes."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from mimorx.errors import Notify
 from mimorx.formats import Format
 from mimorx.io.recordings import Recording
 from mimorx.ofdm.conditioning import Read
@@ -19,9 +19,7 @@ def at_unit_peak(recording: Recording, size: Survey) -> Recording:
     return replace(recording, piece=lambda a, b: gain * recording.piece(a, b).astype(complex))
 
 
-def in_codes(
-    recording: Recording, size: Survey, sample: Format, notice: Callable[[str], None]
-) -> Read:
+def in_codes(recording: Recording, size: Survey, sample: Format, notice: Notify) -> Read:
     """A converter's counts stay as they are; other values are scaled by a power of two."""
     gain = 1.0
     if size.peak and not (size.is_counts and size.peak <= -sample.low):

@@ -2,7 +2,7 @@
 
 import importlib
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mimorx.design import Design
-from mimorx.errors import InputError
+from mimorx.errors import InputError, Notify
 from mimorx.io.recordings import Recording
 from mimorx.kinds.keys import choice, number
 from mimorx.ofdm.grants import GrantsSource
@@ -30,7 +30,7 @@ def receive_grants(
     recording: Any,
     grants: GrantsSource,
     model: str = "fixed",
-    notice: Callable[[str], None] = lambda text: None,
+    notice: Notify = lambda text: None,
     *,
     centre_offset_hz: float = 0.0,
     earlier: Mapping[str, np.ndarray] | None = None,

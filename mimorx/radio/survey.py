@@ -1,12 +1,11 @@
 """A first pass over a recording: does it suit the design, and how large is it?"""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from mimorx.design import Design
-from mimorx.errors import InputError
+from mimorx.errors import InputError, Notify
 from mimorx.io.recordings import Recording
 from mimorx.io.recordings.recording import antennas_in_words
 
@@ -19,7 +18,7 @@ class Survey(NamedTuple):
     is_counts: bool  # every value is a whole number
 
 
-def survey(design: Design, recording: Recording, notice: Callable[[str], None]) -> Survey:
+def survey(design: Design, recording: Recording, notice: Notify) -> Survey:
     """`size_of` a recording, which is refused if it is empty or has the wrong antennas."""
     ofdm, link = design.air, design.link
     is_built_for_it = ofdm.packet_bytes or design.takes_grants
@@ -36,7 +35,7 @@ def survey(design: Design, recording: Recording, notice: Callable[[str], None]) 
     return size_of(recording, notice)
 
 
-def size_of(recording: Recording, notice: Callable[[str], None] = lambda text: None) -> Survey:
+def size_of(recording: Recording, notice: Notify = lambda text: None) -> Survey:
     """Refuses a sample that is not finite, and tells of clipping."""
     extremes, is_counts = {1: (0.0, 0), -1: (0.0, 0)}, True  # each side's peak, and how often
     for first in range(0, recording.length, _PIECE):

@@ -1,14 +1,13 @@
 """Bringing a recording to the design's centre and sample rate, a piece at a time."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 import scipy  # which loads scipy.signal, a second's work, only on use
 
-from mimorx.errors import InputError
+from mimorx.errors import InputError, Notify
 from mimorx.io.recordings import Recording
 from mimorx.kinds.keys import number
 from mimorx.ofdm.sections import Ofdm
@@ -28,7 +27,7 @@ def tuned(
     ofdm: Ofdm,
     recording: Recording,
     offset_hz: float,
-    notice: Callable[[str], None],
+    notice: Notify,
     same_rate: float = _SAME_RATE,
 ) -> Recording:
     """The signal that lies `offset_hz` above the centre. It may be `recording` itself."""
@@ -84,9 +83,7 @@ def shifted(recording: Recording, cycles: float, dc_block: int, history: int) ->
     return replace(recording, piece=piece)
 
 
-def _resampled(
-    ofdm: Ofdm, recording: Recording, rate: float, notice: Callable[[str], None]
-) -> Recording:
+def _resampled(ofdm: Ofdm, recording: Recording, rate: float, notice: Notify) -> Recording:
     """Sample n of the result lies at n·down/up in the recording, since the filter has no delay."""
     wanted = ofdm.recording_rate
     smaller = Fraction(min(rate, wanted) / max(rate, wanted)).limit_denominator(_MOST_TERM)

@@ -4,13 +4,13 @@ import os
 import sys
 import tempfile
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
 from mimorx.arrays import require_size
-from mimorx.errors import InputError, Notice
+from mimorx.errors import InputError, Notice, Notify
 
 FilePath = str | os.PathLike[str]
 _PIECE_BYTES = 1 << 20
@@ -28,7 +28,7 @@ class Reading:
     axes: str | None = None  # numpy or matlab; for a recording, also its axes' names
     columns: str | None = None  # names that stand in for a table's headings
     skip_lines: int | None = None  # the data starts after these, and has no heading
-    notice: Callable[[str], None] = _warn
+    notice: Notify = _warn
 
     def refuse_idle_options(self, is_text: bool) -> None:
         if is_text and (self.array or self.axes):
