@@ -276,6 +276,7 @@ GROUPS: dict[str, Callable[[], Rows]] = {
     "ldpc-4x4": lambda: routed(
         "wifi-4x4", "ulx3s-85f", CLOCK_MHZ, keys={"hardware.checks_per_cycle": 27}
     ),
+    "ldpc-board": lambda: routed("wifi-4x4", "ulx3s-85f", CLOCK_MHZ, "ldpc"),
     "nr-ldpc-rates": nr_ldpc_rates,
     "nr-ldpc-floor": nr_ldpc_floor,
     "nr-ldpc-decoder": nr_ldpc_decoder,

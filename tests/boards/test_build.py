@@ -13,8 +13,9 @@ from mimorx import ToolError, load_design
 from mimorx.boards import bitstream, catalog, routing
 from mimorx.boards.bitstream import top_sources
 from mimorx.boards.gateware.pll import Ecp5Pll, Xilinx7Pll
+from mimorx.boards.placer import spreading
 from mimorx.boards.timing import Timing, read_timing
-from mimorx.boards.tools import LOG, find_tool, native_paths, run_stage
+from mimorx.boards.tools import LOG, Abandoned, find_tool, native_paths, run_stage
 
 SMALL = ("tiny", "--block", "demapper", "--set", "link.tx=1")
 XILINX_CELLS = """
@@ -82,7 +83,7 @@ def test_a_narrow_miss_is_routed_again_for_so_many_rounds(cli, monkeypatch, tmp_
 
     def narrow_miss(report):
         if gives_up:
-            monkeypatch.setattr(routing, "_MOST_ROUNDS", 0)
+            monkeypatch.setattr(routing, "MOST_ROUNDS", 0)
         return Timing(47.5, "")
 
     monkeypatch.setattr(routing, "read_timing", narrow_miss)
@@ -93,10 +94,30 @@ def test_a_narrow_miss_is_routed_again_for_so_many_rounds(cli, monkeypatch, tmp_
 
 
 def test_a_placement_that_does_not_route_is_given_up(cli, monkeypatch, tmp_path):
-    monkeypatch.setattr(routing, "_MOST_ROUNDS", 0)
+    monkeypatch.setattr(routing, "MOST_ROUNDS", 0)
     failed = cli("build", *SMALL, "--board", "ulx3s-45f", "--seed", 3, "-o", tmp_path)
     assert failed.code == 1 and "seed 3 is too crowded" in failed.err
     assert not (tmp_path / "top.bit").exists()
+
+
+@pytest.mark.parametrize(("easy_wires", "code"), [(1, 0), (10_000, 1)])
+def test_a_crowded_placement_is_followed_by_a_roomier_one_if_there_is_one(
+    cli, monkeypatch, tmp_path, easy_wires, code
+):
+    tried = []
+
+    def only_the_second_routes(nextpnr, part, placed, *options):
+        tried.append(placed.read_bytes())
+        if len(tried) == 1:
+            raise Abandoned("too crowded")
+        return routing.route(nextpnr, part, placed, *options)
+
+    monkeypatch.setattr(bitstream, "route", only_the_second_routes)
+    monkeypatch.setattr(spreading, "EASY_WIRES", easy_wires)
+    monkeypatch.setattr(bitstream, "source_digest", lambda part: f"{part} with {easy_wires}")
+    assert cli("build", *SMALL, "--board", "ulx3s-45f", "-o", tmp_path).code == code
+    assert len(set(tried)) == len(tried) == 2 - code
+    assert (tmp_path / "top.bit").exists() == (code == 0)
 
 
 def test_the_placement_keeps_the_rules_of_the_ecp5s_tiles(cli, monkeypatch, tmp_path):
