@@ -123,14 +123,15 @@ def optimize_formats(
         met = loss.high <= loss_db and not floor
         if met or winner == wide:
             break
+        longer = lengthened(winner, ceiling, variables)
         if attempt + 1 < _CHOSEN:
             # The count has the last word: scale the estimator's reading by how far it was over.
             share = 0.5 if floor else (loss_db - margin) / max(loss.db, margin)
             least = max(estimator.loss(wide), 0)  # which no word length can win back
             excess = (estimator.loss(winner) - least) * min(max(share, 0.25), 0.9)
             winner = descent.smallest_within(least + max(excess, 0))
-        elif attempt + 1 < _CHOSEN + _LENGTHENED:
-            winner = lengthened(winner, ceiling, variables)
+        elif attempt + 1 < _CHOSEN + _LENGTHENED and longer != winner:
+            winner = longer
         else:
             winner = wide if winner == ceiling else ceiling
 

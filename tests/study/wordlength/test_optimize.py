@@ -103,6 +103,20 @@ def test_a_candidate_that_keeps_failing_grows_by_a_bit(
     assert tried[2] + 2 < design.formats.h.fwl
 
 
+def test_a_candidate_that_cannot_grow_gets_no_second_chance(monkeypatch, coarse_loss):
+    design = TINY.replace({"detector.kind": "lmmse", "code.kind": "none", "link.rx": 4})
+    tried = []
+
+    def count(candidate, *arguments):
+        tried.append(candidate)
+        return replace(coarse_loss, db=0, high=9 if len(tried) <= 3 else 0)
+
+    monkeypatch.setattr(search, "count_loss", count)
+    monkeypatch.setattr(search, "lengthened", lambda candidate, *arguments: candidate)
+    optimum = optimize_formats(design, 1.5, keep=set(free_signals(design)) - {"h"}, frames=2000)
+    assert optimum.design == design != tried[2]
+
+
 @pytest.mark.budget
 def test_a_flexible_core_with_another_detector_and_code_is_optimised():
     keys = {"detector.kind": "lmmse", "code.kind": "none", "link.rx": 4, "formats.h": [3, 9]}
