@@ -2,7 +2,8 @@
 """From a design to a bitstream, or to a Vivado project."""
 
 import contextlib
-from collections.abc import Callable, Mapping
+import filecmp
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NoReturn
@@ -16,9 +17,9 @@ from mimorx.boards.gateware.station import Station
 from mimorx.boards.gateware.top import Top
 from mimorx.boards.placer import place
 from mimorx.boards.placer.fabric import Fabric
-from mimorx.boards.routing import CONFIGURATION, REPORT, route
+from mimorx.boards.routing import CONFIGURATION, MOST_ROUNDS, REPORT, route
 from mimorx.boards.timing import hold_violations, read_timing
-from mimorx.boards.tools import LOG, find_tool, run_stage
+from mimorx.boards.tools import LOG, Abandoned, find_tool, run_stage
 from mimorx.cache import cached_entry, digest, source_digest
 from mimorx.design import Design, design_text
 from mimorx.errors import CheckFailed, InputError
@@ -97,8 +98,15 @@ def _build(
     options = [*target.part, "--json", NETLIST, "--lpf", "top.lpf"]
     options += ["--pack-only", "--write", _PACKED]
     cells = run_stage(nextpnr, options, {NETLIST: mapped / NETLIST, "top.lpf": sources["top.lpf"]})
-    placed = _placed(cells / _PACKED, target.fabric, seed)
-    routed = route(nextpnr, target.part, placed, clock_mhz, seed)
+    for placed in _placements(cells / _PACKED, target.fabric, seed):
+        with contextlib.suppress(Abandoned):
+            routed = route(nextpnr, target.part, placed, clock_mhz, seed)
+            break
+    else:
+        raise CheckFailed(
+            f"wires still overlap after {MOST_ROUNDS} rounds of routing, so the placement of seed "
+            f"{seed} is too crowded: try another --seed, or a smaller design"
+        )
     timing = read_timing(routed / REPORT)
     reports = {"nextpnr.log": routed / LOG, "timing.json": routed / REPORT}
     if timing.fmax_mhz < round(clock_mhz, 2):
@@ -127,11 +135,19 @@ def _build(
     )
 
 
-def _placed(packed: Path, fabric: Fabric, seed: int) -> Path:
-    def write(folder: Path) -> None:
-        (folder / _PLACED).write_text(place(packed, fabric, seed))
+def _placements(packed: Path, fabric: Fabric, seed: int) -> Iterator[Path]:
+    """The usual placement, and then one with more room for wires, if that differs."""
+    yield (usual := _placed(packed, fabric, seed, is_roomy=False))
+    roomy = _placed(packed, fabric, seed, is_roomy=True)
+    if not filecmp.cmp(usual, roomy, shallow=False):
+        yield roomy
 
-    key = digest(packed.parent.name, str(seed), source_digest("boards/placer"))
+
+def _placed(packed: Path, fabric: Fabric, seed: int, is_roomy: bool) -> Path:
+    def write(folder: Path) -> None:
+        (folder / _PLACED).write_text(place(packed, fabric, seed, is_roomy))
+
+    key = digest(packed.parent.name, f"{seed} {is_roomy}", source_digest("boards/placer"))
     return cached_entry("stages", f"placer-{key}", write) / _PLACED
 
 

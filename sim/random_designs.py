@@ -8,6 +8,7 @@ from mimorx import fixedpoint
 from mimorx.design import Design, load_design
 from mimorx.design.sections import DEADLINE_RESERVE
 from mimorx.errors import InputError
+from mimorx.frames.control import has_control_word
 from mimorx.hw import blocks
 from mimorx.kinds import registry
 from mimorx.sim.stimulus import random_convolutional, random_ldpc, random_nr_ldpc
@@ -15,6 +16,7 @@ from mimorx.tables import ldpc, qam, qpp
 
 Keys = dict[str, Any]
 _LARGEST_BLOCK = 104  # short frames meet every boundary, and run fast
+_EBN0_DB, _RADIO_EBN0_DB = (-2, 15, 3), (8, 15)  # a radio must find a burst to be compared
 DETECTORS = ("kbest", "mmse-ic", "rescoring", "lmmse", "lc-kbest", "ssfe", "joint")
 #: Those that take several passes. The convolutional code takes one.
 CODES = ("turbo", "ldpc", "none")
@@ -64,6 +66,22 @@ def random_design(seed: int) -> tuple[Design, str]:
         block = "radio" if "ofdm.fft" in keys else block
     keys["hardware.frames_in_decoder"] = 1 + (seed // 2) % 2
     return _with_odd_formats(random, load_design(None, keys)), block
+
+
+def sim_options(design: Design, block: str, seed: int, most_frames: int = 3) -> dict[str, Any]:
+    """The arguments of `simulate` for a random design, with a frame at each level."""
+    is_radio = block == "radio"
+    levels = (_RADIO_EBN0_DB if is_radio else _EBN0_DB)[:most_frames]
+    return {
+        "block": block,
+        # Icarus shows an X, but may take half an hour for a large radio's bursts.
+        "simulator": "compiled" if is_radio else "icarus",
+        "frames": len(levels),
+        "ebn0_db": levels,
+        "stall": 0.2,
+        "seed": seed,
+        "mixed": blocks.decodes(block) and has_control_word(design),
+    }
 
 
 class _Draws:

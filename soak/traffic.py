@@ -6,31 +6,26 @@ from concurrent.futures import ProcessPoolExecutor
 
 from mimorx import MimorxError, Notice, load_design
 from mimorx.cli.sim import replay_command
-from mimorx.frames.control import has_control_word
-from mimorx.hw.blocks import decodes
 from mimorx.sim import simulate
-from mimorx.sim.random_designs import SUBJECTS, random_design
+from mimorx.sim.random_designs import SUBJECTS, random_design, sim_options
 
 #: The tests marked soak have the seeds before these, one for each subject.
 SEEDS = range(len(SUBJECTS), 240)
 BATCHES, BATCH_FRAMES = 40, 250
-_DESIGN_EBN0_DB, _RADIO_EBN0_DB = (-2, 15), (8, 15)  # a radio must find a burst to be compared
 _DEFAULT_EBN0_DB = (0.75, 5, 3, 5, 2, 5, 4, 5, 1.25, 5)
 
 
 def _failure(seed: int) -> str | None:
     with warnings.catch_warnings(action="ignore", category=Notice):  # many are poor designs
         design, block = random_design(seed)
-    simulator = "compiled" if block == "radio" else "icarus"  # which takes minutes for two bursts
-    options = {"block": block, "simulator": simulator, "frames": 2, "stall": 0.2, "seed": seed}
-    mixed = decodes(block) and has_control_word(design)
-    levels = _RADIO_EBN0_DB if block == "radio" else _DESIGN_EBN0_DB
+    options = sim_options(design, block, seed, most_frames=2)
     try:
-        fault = simulate(design, ebn0_db=levels, mixed=mixed, **options).first_mismatch
+        fault = simulate(design, **options).first_mismatch
     except MimorxError as error:
         fault = str(error)
     if fault is None:
         return None
+    mixed, levels = options.pop("mixed"), options.pop("ebn0_db")
     flags = {f"--{name}": value for name, value in options.items()}
     flags["--ebn0"] = ",".join(map(str, levels))
     settings = [f"{name}={json.dumps(value)}" for name, value in design.given]

@@ -29,13 +29,17 @@ _ROUTER_SETTINGS = {
 }
 
 
-def place(packed: Path, fabric: Fabric, seed: int) -> str:
-    """nextpnr's packed netlist, with a place for every cell, and settings for the router."""
+def place(packed: Path, fabric: Fabric, seed: int, is_roomy: bool) -> str:
+    """nextpnr's packed netlist, with a place for every cell, and settings for the router.
+
+    Room where many wires pass lengthens the other wires. It is therefore made only if `is_roomy`,
+    or if the wires are clearly too many without it.
+    """
     netlist = json.loads(packed.read_bytes())
     [top] = netlist["modules"].values()
     drop_unread_carries(top["cells"])
     names, cells = read_cells(top["cells"])
-    for minds_wires in (False, True):  # that lengthens other wires, so it is done only if needed
+    for minds_wires in [True] if is_roomy else [False, True]:
         wiring, rng = Wiring(top["cells"], names), np.random.default_rng(seed)
         placement = legalise(fabric, cells, spread(fabric, cells, wiring, rng, minds_wires))
         anneal(cells, placement, wiring, rng)

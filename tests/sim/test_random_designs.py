@@ -2,11 +2,9 @@
 
 import pytest
 
-from mimorx.frames.control import has_control_word
-from mimorx.hw.blocks import decodes
 from mimorx.kinds.registry import CODES, DETECTORS
 from mimorx.sim import simulate
-from mimorx.sim.random_designs import PARTS, RECEIVERS, SUBJECTS, random_design
+from mimorx.sim.random_designs import PARTS, RECEIVERS, SUBJECTS, random_design, sim_options
 
 #: The blocks of the default kinds, and small receivers that have every feature between them.
 QUICK = [*range(4), 20, 23, 26, 35]
@@ -22,12 +20,10 @@ def marked(seed):
 @pytest.mark.parametrize("seed", [marked(seed) for seed in range(len(SUBJECTS))])
 def test_a_random_design_equals_the_model(seed):
     design, block = random_design(seed)
-    mixed = decodes(block) and has_control_word(design)
-    levels = [8, 15] if block == "radio" else [-2, 15, 3]
-    # Icarus shows an X, but may take half an hour for a large radio's bursts.
-    simulator = "compiled" if block == "radio" and seed not in QUICK + IN_CI else "icarus"
-    options = {"frames": len(levels), "ebn0_db": levels, "stall": 0.2, "simulator": simulator}
-    assert simulate(design, block=block, mixed=mixed, seed=seed, **options).first_mismatch is None
+    options = sim_options(design, block, seed)
+    if seed in QUICK + IN_CI:  # these radios are small enough for the simulator that shows an X
+        options["simulator"] = "icarus"
+    assert simulate(design, **options).first_mismatch is None
 
 
 def test_the_receivers_are_every_combination_that_has_rtl():
