@@ -17,7 +17,7 @@ from mimorx.boards.gateware.station import Station
 from mimorx.boards.gateware.top import Top
 from mimorx.boards.placer import place
 from mimorx.boards.placer.fabric import Fabric
-from mimorx.boards.routing import CONFIGURATION, MOST_ROUNDS, REPORT, route
+from mimorx.boards.routing import CONFIGURATION, REPORT, route
 from mimorx.boards.timing import hold_violations, read_timing
 from mimorx.boards.tools import LOG, Abandoned, find_tool, run_stage
 from mimorx.cache import cached_entry, digest, source_digest
@@ -104,8 +104,8 @@ def _build(
             break
     else:
         raise CheckFailed(
-            f"wires still overlap after {MOST_ROUNDS} rounds of routing, so the placement of seed "
-            f"{seed} is too crowded: try another --seed, or a smaller design"
+            f"the router cannot keep the wires apart, so the placement of seed {seed} is too "
+            "crowded: try another --seed, or a smaller design"
         )
     timing = read_timing(routed / REPORT)
     reports = {"nextpnr.log": routed / LOG, "timing.json": routed / REPORT}

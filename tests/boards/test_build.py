@@ -83,7 +83,7 @@ def test_a_narrow_miss_is_routed_again_for_so_many_rounds(cli, monkeypatch, tmp_
 
     def narrow_miss(report):
         if gives_up:
-            monkeypatch.setattr(routing, "MOST_ROUNDS", 0)
+            monkeypatch.setattr(routing, "_MOST_ROUNDS", 0)
         return Timing(47.5, "")
 
     monkeypatch.setattr(routing, "read_timing", narrow_miss)
@@ -94,10 +94,26 @@ def test_a_narrow_miss_is_routed_again_for_so_many_rounds(cli, monkeypatch, tmp_
 
 
 def test_a_placement_that_does_not_route_is_given_up(cli, monkeypatch, tmp_path):
-    monkeypatch.setattr(routing, "MOST_ROUNDS", 0)
+    monkeypatch.setattr(routing, "_MOST_ROUNDS", 0)
     failed = cli("build", *SMALL, "--board", "ulx3s-45f", "--seed", 3, "-o", tmp_path)
     assert failed.code == 1 and "seed 3 is too crowded" in failed.err
     assert not (tmp_path / "top.bit").exists()
+
+
+@pytest.mark.parametrize(
+    ("overlaps", "last_round"),
+    [
+        ([9000, 700, 20, 2, 45, 0], None),
+        ([9000, 700, 150, 400, 401, 900], 5),
+        ([9000, *[3] * 500], 401),
+    ],
+    ids=["converges", "diverges", "stalls"],
+)
+def test_a_route_is_given_up_when_it_diverges_or_stalls(overlaps, last_round):
+    rounds, line = routing.Rounds(), "Info:     iter={} wires=9 overused={} overuse=9 archfail=NA"
+    assert not rounds.are_in_vain(b"Info: Running router2...")
+    verdicts = (rounds.are_in_vain(line.format(*own).encode()) for own in enumerate(overlaps, 1))
+    assert next((n for n, in_vain in enumerate(verdicts, 1) if in_vain), None) == last_round
 
 
 @pytest.mark.parametrize(("easy_wires", "code"), [(1, 0), (10_000, 1)])
